@@ -1,0 +1,1 @@
+"""Kernels, fitting, error estimates, folds and dense fields. Arrays in, arrays out."""

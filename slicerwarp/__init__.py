@@ -1,0 +1,1 @@
+"""Landmark registration of medical images."""
