@@ -70,6 +70,8 @@ class Grid:
         size = np.array(self.size)
         extent = (size - 1) * self.spacing
         step = float(self.spacing.min())
-        while math.prod(nodes := np.minimum(size, np.ceil(extent / step).astype(int) + 1).tolist()) > max(most_nodes, 8):
+        while math.prod(nodes := np.minimum(size, np.ceil(extent / step).astype(int) + 1).tolist()) > max(
+            most_nodes, 8
+        ):
             step *= 1.05
         return self.with_size(tuple(nodes))

@@ -1,0 +1,149 @@
+"""Lobachevsky splines: products of one-dimensional B-splines.
+
+Allasia, Cavoretto and De Rossi, "A class of spline functions for landmark-based image registration", equation (14).
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import InitVar, dataclass
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+
+from warpsolver.arrays import Array
+from warpsolver.enclosure import add_slacks, slack_of_hessian, slack_of_terms
+from warpsolver.errors import OptionError
+from warpsolver.kernels.base import Kernel, check_positive
+
+MOST_ORDER = 100  # from about 20 up the kernel is a Gaussian to plotting accuracy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lobachevsky(Kernel):
+    """The product over the LPS axes of f*ₙ(αx), scaled to 1 at the centre, for even `order` n.
+
+    Give `alpha` in 1/mm, or `width` = 1/α, the standard deviation in mm. The support ends √(3n) widths away.
+    """
+
+    order: int = 4
+    alpha: InitVar[float | None] = None
+    reach_in_widths: ClassVar[float] = 3.5
+
+    def __post_init__(self, alpha: float | None) -> None:
+        if not isinstance(self.order, Integral) or self.order % 2 or not 2 <= self.order <= MOST_ORDER:
+            raise OptionError(
+                f"The Lobachevsky order is {self.order!r}; it must be even: 2, 4, 6 and so on, up to {MOST_ORDER}."
+            )
+        if alpha is not None:
+            check_positive(alpha, "The Lobachevsky alpha (1/mm)")
+            if self.width is not None:
+                raise OptionError("Give a Lobachevsky kernel either alpha or width, which is 1/alpha.")
+            object.__setattr__(self, "width", 1 / alpha)
+        super().__post_init__()
+
+    @property
+    def name(self) -> str:
+        return f"lobachevsky{self.order}"
+
+    @property
+    def knot_spacing(self) -> float:
+        return self.scale * math.sqrt(12 / self.order)
+
+    @property
+    def support(self) -> float:
+        return self.knot_spacing * self.order / 2
+
+    def factor(self, offsets: Array, derivative: int = 0) -> Array:
+        """The one-dimensional factor, or a derivative of it, at physical offsets."""
+        table = _pieces(self.order, derivative) / self.knot_spacing**derivative
+        position = np.minimum(np.abs(offsets) / self.knot_spacing, self.order // 2)
+        piece = position.astype(np.intp)
+        position -= piece
+        value = table[0].take(piece)
+        for row in table[1:]:
+            value *= position
+            value += row.take(piece)
+        return np.asarray(value * np.sign(offsets) if derivative % 2 else value)
+
+    def at_offsets(self, offsets: Array) -> Array:
+        return np.asarray(self.factor(offsets).prod(axis=-1))
+
+    def matrix(self, points: Array, centres: Array) -> Array:
+        return np.asarray(math.prod(self.factor(offsets) for offsets in _axis_offsets(points, centres)))
+
+    def jacobian(self, points: Array, centres: Array, coefficients: Array) -> Array:
+        factors = self._factors(points, centres, 1)
+        return np.stack([_partial(factors, a) @ coefficients for a in range(points.shape[1])], axis=-1)
+
+    def enclose(self, points: Array, radius: float, centres: Array, coefficients: Array) -> tuple[Array, Array]:
+        d = points.shape[1]
+        factors = self._factors(points, centres, 2)
+        distances = np.abs(_axis_offsets(points, centres))
+        reached = (distances < self.support + radius).all(axis=0)
+        changes = reached * (self._derivative_bound(3, d) * radius**2 / 2)
+        smooth = np.ones_like(reached)
+        if self.order == 2:
+            # The gradient jumps across the planes of the knots; such a term is bounded as a whole.
+            smooth = ~(np.minimum(distances, np.abs(distances - self.support)) <= radius).any(axis=0)
+            changes = np.where(smooth, changes, reached * self._derivative_bound(1, d))
+        jacobian = np.stack([(smooth * _partial(factors, a)) @ coefficients for a in range(d)], axis=-1)
+        hessian = np.empty((*jacobian.shape, d))
+        for a, b in itertools.combinations_with_replacement(range(d), 2):
+            hessian[:, :, a, b] = hessian[:, :, b, a] = (smooth * _partial(factors, a, b)) @ coefficients
+        return jacobian, add_slacks([slack_of_hessian(hessian, radius), slack_of_terms(changes, coefficients)])
+
+    def gradient_change_per_norm(self, radius: float, dimension: int) -> float:
+        if self.order == 2:
+            return math.inf
+        if self.order == 4:
+            return math.sqrt(2 * self._derivative_bound(3, dimension) * radius)
+        return math.sqrt(self._derivative_bound(4, dimension)) * radius
+
+    def _factors(self, points: Array, centres: Array, highest: int) -> list[list[Array]]:
+        return [[self.factor(offsets, k) for k in range(highest + 1)] for offsets in _axis_offsets(points, centres)]
+
+    def _derivative_bound(self, derivative: int, dimension: int) -> float:
+        """The Frobenius norm of the tensor of the largest partial derivatives."""
+        peaks = [_peak(self.order, k) for k in range(derivative + 1)]
+        squares = sum(
+            math.prod(peaks[axes.count(a)] for a in range(dimension)) ** 2
+            for axes in itertools.product(range(dimension), repeat=derivative)
+        )
+        return math.sqrt(squares) / self.knot_spacing**derivative
+
+
+def _axis_offsets(points: Array, centres: Array) -> list[Array]:
+    return [np.subtract.outer(points[:, a], centres[:, a]) for a in range(points.shape[1])]
+
+
+def _partial(factors: list[list[Array]], *axes: int) -> Array:
+    return np.asarray(math.prod(along[axes.count(a)] for a, along in enumerate(factors)))
+
+
+@functools.cache
+def _right_half(order: int) -> Any:
+    """The centred B-spline on unit knots as polynomials about each knot from 0 up, and a last piece of zeros.
+
+    Each is expanded about its own knot by de Boor's recurrence, so nothing cancels as it does in the paper's (5).
+    """
+    from scipy.interpolate import BSpline, PPoly
+
+    half = order // 2
+    spline = BSpline.basis_element(np.arange(-half, half + 1.0))
+    table = np.zeros((order, half + 1))
+    for k in range(order):
+        table[order - 1 - k, :half] = spline(np.arange(half), nu=k) / float(math.factorial(k))
+    return PPoly(table / table[-1, 0], np.arange(half + 2.0))
+
+
+@functools.cache
+def _pieces(order: int, derivative: int) -> Array:
+    return np.asarray(_right_half(order).derivative(derivative).c)
+
+
+@functools.cache
+def _peak(order: int, derivative: int) -> float:
+    """The largest size of a derivative, with 1% for what lies between the samples."""
+    return 1.01 * float(np.abs(_right_half(order)(np.arange(0, order / 2, 1 / 512), derivative)).max())

@@ -1,0 +1,116 @@
+"""The inverse of a mapping, by Newton's method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from warpsolver.arrays import Array, lengths
+from warpsolver.mappings.base import Mapping
+from warpsolver.mappings.composite import Composition
+
+_MOST_STEPS = 60
+_MOST_HALVINGS = 12
+_RESTARTS = 6
+_FLAT = 1e-12  # a Jacobian determinant below this cannot be inverted
+_TOLERANCE = 1e-8  # relative to the size of the landmark cloud: about 1e-6 mm for a body
+_SEEDS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse(Mapping):
+    """Maps moving points back to fixed ones. A point that does not converge comes back as NaN.
+
+    `around` holds fixed points that span the region of interest; they give the scale and the first guesses.
+    """
+
+    forward: Mapping
+    around: Array
+
+    def __call__(self, points: Array) -> Array:
+        if isinstance(self.forward, Composition):
+            for step in self._inverse_steps:
+                points = step(points)
+            return points
+        solved = np.full(points.shape, np.nan)
+        rows = np.flatnonzero(np.isfinite(points).all(axis=1))
+        moving_centre, fixed_centre, matrix = self._affine_guess
+        solved[rows] = self._newton(points[rows], fixed_centre + (points[rows] - moving_centre) @ matrix)
+        for nearest in range(1, _RESTARTS + 1):
+            rows = rows[np.isnan(solved[rows, 0])]
+            if len(rows):
+                solved[rows] = self._newton(points[rows], self._seeds_landing_near(points[rows], nearest))
+        return solved
+
+    def jacobian(self, points: Array) -> Array:
+        return np.asarray(np.linalg.inv(self.forward.jacobian(self(points))))
+
+    @cached_property
+    def rough_points(self) -> Array:
+        return self.forward(self.forward.rough_points)
+
+    @cached_property
+    def _inverse_steps(self) -> list["Inverse"]:
+        assert isinstance(self.forward, Composition)
+        inverses, around = [], self.around
+        for step in self.forward.steps:
+            inverses.append(Inverse(step, around))
+            around = step(around)
+        return inverses[::-1]
+
+    @cached_property
+    def _extent(self) -> float:
+        return float(np.ptp(self.around, axis=0).max()) or 1.0
+
+    @cached_property
+    def _seeds(self) -> tuple[Array, Array]:
+        """Fixed points scattered about `around`, and where they land."""
+        random = np.random.default_rng(0)
+        fixed = random.choice(self.around, _SEEDS) + random.normal(0, self._extent / 8, (_SEEDS, self.around.shape[1]))
+        return fixed, self.forward(fixed)
+
+    @cached_property
+    def _affine_guess(self) -> tuple[Array, Array, Array]:
+        d = self.around.shape[1]
+        star = self.around.mean(axis=0) + self._extent / 2 * np.vstack([np.eye(d), -np.eye(d)])
+        fixed = np.vstack([self.around[:: 1 + len(self.around) // 100], star])
+        moving = self.forward(fixed)
+        moving_centre, fixed_centre = moving.mean(axis=0), fixed.mean(axis=0)
+        return moving_centre, fixed_centre, np.linalg.lstsq(moving - moving_centre, fixed - fixed_centre)[0]
+
+    def _seeds_landing_near(self, targets: Array, nearest: int) -> Array:
+        from scipy.spatial import KDTree
+
+        fixed, moving = self._seeds
+        return np.asarray(fixed[KDTree(moving).query(targets, [nearest])[1][:, 0]])
+
+    def _newton(self, targets: Array, points: Array) -> Array:
+        solved = np.full(targets.shape, np.nan)
+        rows = np.arange(len(targets))
+        misses = targets - self.forward(points)
+        for _ in range(_MOST_STEPS):
+            if not len(rows):
+                break
+            jacobians = self.forward.jacobian(points)
+            flat = ~(np.abs(np.linalg.det(jacobians)) > _FLAT)
+            jacobians[flat] = np.eye(targets.shape[1])
+            steps = np.linalg.solve(jacobians, misses[:, :, None])[:, :, 0]
+            done = ~flat & (lengths(steps) < _TOLERANCE * self._extent)
+            solved[rows[done]] = points[done] + steps[done]
+            rows, points, misses, steps = rows[~done], points[~done], misses[~done], steps[~done]
+            improved = self._descend(targets[rows], points, misses, steps)
+            rows, points, misses = rows[improved], points[improved], misses[improved]
+        return solved
+
+    def _descend(self, targets: Array, points: Array, misses: Array, steps: Array) -> Array:
+        """Take as much of each step as brings its point closer, in place; say which points got closer."""
+        improved = np.zeros(len(points), bool)
+        for halving in range(_MOST_HALVINGS):
+            rows = np.flatnonzero(~improved)
+            if not len(rows):
+                break
+            tried = points[rows] + steps[rows] / 2**halving
+            missed = targets[rows] - self.forward(tried)
+            closer = lengths(missed) < lengths(misses[rows])
+            points[rows[closer]], misses[rows[closer]], improved[rows[closer]] = tried[closer], missed[closer], True
+        return improved

@@ -1,0 +1,105 @@
+"""An affine map plus sums of kernels: every spline, free-form deformation and plain fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from warpsolver.arrays import Array, in_chunks
+from warpsolver.enclosure import add_slacks, size_of
+from warpsolver.kernels import Kernel, RadialKernel
+from warpsolver.kernels.base import distances_between
+from warpsolver.mappings.base import Mapping
+
+# The norm cᵀKc cancels; this many roundings of its terms are added so that it stays an upper bound.
+_NORM_ROUNDINGS = 16
+
+
+class Term(NamedTuple):
+    kernel: Kernel
+    coefficients: Array  # (m, k)
+
+
+@dataclass(frozen=True, eq=False)
+class KernelMap(Mapping):
+    """f(x) = matrix·x + offset + Σ over terms Σⱼ cⱼ φ(x − centreⱼ). The terms share their centres."""
+
+    matrix: Array  # (k, d)
+    offset: Array  # (k,)
+    centres: Array  # (m, d)
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def affine(cls, matrix: Array, offset: Array) -> "KernelMap":
+        return cls(matrix, offset, np.empty((0, matrix.shape[1])), ())
+
+    def __call__(self, points: Array) -> Array:
+        return in_chunks(self._values, points, len(self.centres))
+
+    def jacobian(self, points: Array) -> Array:
+        return in_chunks(self._jacobians, points, len(self.centres), least_rows=64)
+
+    @property
+    def rough_points(self) -> Array:
+        return self.centres
+
+    def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array]:
+        d = points.shape[1]
+        both = in_chunks(lambda chunk: self._enclose(chunk, radius), points, len(self.centres), least_rows=256)
+        return both[:, :, :d], both[:, :, d:]
+
+    def _reaching(self, points: Array, margin: float = 0.0) -> Array | slice:
+        """The centres whose support can reach the box around the points."""
+        reach = max((term.kernel.support for term in self.terms), default=np.inf) + margin
+        if reach == np.inf or not len(points):
+            return slice(None)
+        return np.asarray(
+            ((self.centres > points.min(axis=0) - reach) & (self.centres < points.max(axis=0) + reach)).all(axis=1)
+        )
+
+    def _values(self, points: Array) -> Array:
+        values = points @ self.matrix.T + self.offset
+        used = self._reaching(points)
+        distances = None
+        for kernel, coefficients in self.terms:
+            if isinstance(kernel, RadialKernel):
+                distances = distances_between(points, self.centres[used]) if distances is None else distances
+                values += kernel.of_distance(distances) @ coefficients[used]
+            else:
+                values += kernel.matrix(points, self.centres[used]) @ coefficients[used]
+        return np.asarray(values)
+
+    def _jacobians(self, points: Array) -> Array:
+        jacobians = np.tile(self.matrix, (len(points), 1, 1))
+        used = self._reaching(points)
+        for kernel, coefficients in self.terms if len(points) else ():
+            jacobians += kernel.jacobian(points, self.centres[used], coefficients[used])
+        return jacobians
+
+    def _enclose(self, points: Array, radius: float) -> Array:
+        k, d = self.matrix.shape
+        jacobians, slacks = np.tile(self.matrix, (len(points), 1, 1)), [np.zeros((len(points), k, k))]
+        used = self._reaching(points, radius)
+        for index, (kernel, coefficients) in enumerate(self.terms):
+            jacobian, slack = kernel.enclose(points, radius, self.centres[used], coefficients[used])
+            change = kernel.gradient_change_per_norm(radius, d)
+            if change < np.inf:
+                by_norm = change**2 * self._squared_norms[index]
+                slack[size_of(slack) > size_of(by_norm)] = by_norm
+            jacobians += jacobian
+            slacks.append(slack)
+        return np.concatenate([jacobians, add_slacks(slacks)], axis=2)
+
+    @cached_property
+    def _squared_norms(self) -> list[Array]:
+        """cᵀKc of each term; (k, k)."""
+        k, d = self.matrix.shape
+        norms = []
+        for term in self.terms:
+            kernel, coefficients = term
+            values = KernelMap(np.zeros((k, d)), np.zeros(k), self.centres, (term,))(self.centres)
+            largest = np.abs(kernel.at_offsets(np.array([[0], [1]]) * np.ptp(self.centres, axis=0))).max()
+            rounding = _NORM_ROUNDINGS * np.finfo(float).eps * largest * np.abs(coefficients).sum() ** 2
+            norms.append(coefficients.T @ values + rounding * np.eye(k))
+        return norms

@@ -1,0 +1,169 @@
+"""Mappings that fit anew at every point, with weights wᵢ(p) = weightᵢ · |p − xᵢ|^(−2·falloff).
+
+Distances are counted in units of `scale`, so that nothing depends on the images' units.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from warpsolver.arrays import Array, in_chunks
+from warpsolver.kernels import Polyharmonic, thin_plate
+from warpsolver.mappings.base import Mapping
+from warpsolver.procrustes import best_matrix, best_matrix_change
+
+_SOFTENING = 1e-12  # added to squared distances: keeps the weight on a landmark finite
+
+
+@dataclass(frozen=True, eq=False)
+class MovingFit(Mapping):
+    fixed: Array  # (m, d), distinct
+    moving: Array  # (m, k)
+    weights: Array  # (m,)
+    scale: float
+    falloff: float
+
+    @property
+    def rough_points(self) -> Array:
+        return self.fixed
+
+    @abstractmethod
+    def leave_one_out(self, rows: Array) -> Array:
+        """The values at those fixed points, each from the fit without that point."""
+
+    def _weights_at(self, points: Array) -> tuple[Array, Array]:
+        """The weights, (n, m), and the gradients of their logarithms in scaled units, (n, m, d)."""
+        offsets = (points[:, None, :] - self.fixed) / self.scale
+        squares = np.einsum("nmd,nmd->nm", offsets, offsets) + _SOFTENING
+        return self.weights * squares**-self.falloff, offsets * (-2 * self.falloff / squares)[:, :, None]
+
+    def _weights_without(self, rows: Array, left_out_weight: float) -> Array:
+        weights = self._weights_at(self.fixed[rows])[0]
+        weights[np.arange(len(rows)), rows] = left_out_weight
+        return weights
+
+
+@dataclass(frozen=True, eq=False)
+class MovingLeastSquares(MovingFit):
+    """Schaefer, McPhail and Warren's deformation; `kind` is "rigid", "similarity" or "affine"."""
+
+    kind: str
+
+    def __call__(self, points: Array) -> Array:
+        return in_chunks(lambda chunk: self._values(chunk, self._weights_at(chunk)[0]), points, len(self.fixed))
+
+    def jacobian(self, points: Array) -> Array:
+        return in_chunks(self._jacobians, points, len(self.fixed))
+
+    def leave_one_out(self, rows: Array) -> Array:
+        return in_chunks(
+            lambda some: self._values(self.fixed[some], self._weights_without(some, 0)), rows, len(self.fixed)
+        )
+
+    @cached_property
+    def _moving_centre(self) -> Array:
+        return np.asarray(self.moving.mean(axis=0))
+
+    def _centred(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """The landmarks, (n, m, d), and the points, (n, d), about each weighted centroid."""
+        # Measured from the heaviest landmark, whose tiny offset from the centroid would otherwise be lost to rounding.
+        heaviest = self.fixed[weights.argmax(axis=1)]
+        landmarks = self.fixed - heaviest[:, None, :]
+        centroids = weights[:, None, :] @ landmarks / weights.sum(axis=1)[:, None, None]
+        return landmarks - centroids, points - heaviest - centroids[:, 0]
+
+    def _moments(self, weights: Array, landmarks: Array) -> tuple[Array, Array]:
+        weighted = weights[:, :, None] * landmarks
+        return (self.moving - self._moving_centre).T @ weighted, landmarks.mT @ weighted
+
+    def _values(self, points: Array, weights: Array) -> Array:
+        landmarks, offsets = self._centred(points, weights)
+        matrices = best_matrix(self.kind, *self._moments(weights, landmarks))
+        return np.asarray(
+            weights @ self.moving / weights.sum(axis=1)[:, None] + np.einsum("nkd,nd->nk", matrices, offsets)
+        )
+
+    def _jacobians(self, points: Array) -> Array:
+        weights, log_gradients = self._weights_at(points)
+        total = weights.sum(axis=1)[:, None]
+        landmarks, offsets = self._centred(points, weights)
+        moving = self.moving - self._moving_centre
+        moving_centroids = weights @ moving / total
+        cross, scatter = self._moments(weights, landmarks)
+        matrices = best_matrix(self.kind, cross, scatter)
+        jacobians = matrices.copy()
+        for axis in range(points.shape[1]):
+            change = weights * log_gradients[:, :, axis] / self.scale
+            fixed_shift = np.einsum("nm,nmd->nd", change, landmarks)
+            moving_shift = change @ moving - change.sum(axis=1)[:, None] * moving_centroids
+            cross_change, scatter_change = self._moments(change, landmarks)
+            cross_change -= moving_centroids[:, :, None] * fixed_shift[:, None, :]
+            matrix_change = best_matrix_change(self.kind, cross, scatter, cross_change, scatter_change)
+            jacobians[:, :, axis] += (moving_shift - np.einsum("nkd,nd->nk", matrices, fixed_shift)) / total
+            jacobians[:, :, axis] += np.einsum("nkd,nd->nk", matrix_change, offsets)
+        return jacobians
+
+
+@dataclass(frozen=True, eq=False)
+class MovingRegularisedSpline(MovingFit):
+    """Zhou et al., "Non-rigid image deformation algorithm based on MRLS-TPS", objective (8).
+
+    Its minimiser at p solves L(p)·(c, a) = (y, 0) with L(p) = [K + λW(p)⁻¹, P; Pᵀ, 0]: O(m³) for each point.
+    """
+
+    smoothing: float
+
+    def __call__(self, points: Array) -> Array:
+        return in_chunks(lambda chunk: self._values(chunk, self._weights_at(chunk)[0]), points, self._system.size // 4)
+
+    def jacobian(self, points: Array) -> Array:
+        return in_chunks(self._jacobians, points, self._system.size // 4)
+
+    def leave_one_out(self, rows: Array) -> Array:
+        def predict(some: Array) -> Array:
+            systems = self._systems(self._weights_without(some, 1))
+            # An identity row and column take the landmark out of its own system.
+            own, basis = np.arange(len(some)), self._basis(self.fixed[some])
+            systems[own, some, :] = systems[own, :, some] = basis[own, some] = 0
+            systems[own, some, some] = 1
+            return np.asarray(np.linalg.solve(systems, basis[:, :, None])[:, : len(self.fixed), 0] @ self.moving)
+
+        return in_chunks(predict, rows, self._system.size // 4)
+
+    @cached_property
+    def _kernel(self) -> Polyharmonic:
+        return thin_plate(self.fixed.shape[1], self.scale)
+
+    def _basis(self, points: Array) -> Array:
+        trend = (points - self.fixed.mean(axis=0)) / self.scale
+        return np.column_stack([self._kernel.matrix(points, self.fixed), np.ones(len(points)), trend])
+
+    @cached_property
+    def _system(self) -> Array:
+        m, d = self.fixed.shape
+        top = self._basis(self.fixed)
+        return np.block([[top], [top[:, m:].T, np.zeros((d + 1, d + 1))]])
+
+    def _systems(self, weights: Array) -> Array:
+        systems = np.tile(self._system, (len(weights), 1, 1))
+        diagonal = np.arange(len(self.fixed))
+        systems[:, diagonal, diagonal] += self.smoothing / weights
+        return systems
+
+    def _values(self, points: Array, weights: Array) -> Array:
+        cardinal = np.linalg.solve(self._systems(weights), self._basis(points)[:, :, None])
+        return np.asarray(cardinal[:, : len(self.fixed), 0] @ self.moving)
+
+    def _jacobians(self, points: Array) -> Array:
+        # f = bᵀL⁻¹y, so ∂f = (L⁻¹(∂b − ∂L L⁻¹b))ᵀ y.
+        m, d = self.fixed.shape
+        weights, log_gradients = self._weights_at(points)
+        systems = self._systems(weights)
+        cardinal = np.linalg.solve(systems, self._basis(points)[:, :, None])[:, :m]
+        changes = np.zeros((len(points), m + d + 1, d))
+        changes[:, :m] = self._kernel.jacobian(points, self.fixed, np.eye(m)) * self.scale
+        changes[:, :m] += (self.smoothing / weights)[:, :, None] * log_gradients * cardinal
+        changes[:, m + 1 :] = np.eye(d)
+        return np.asarray(self.moving.T @ np.linalg.solve(systems, changes)[:, :m] / self.scale)
