@@ -1,0 +1,89 @@
+"""DICOM output of a registration. pydicom is slow to import, so it is loaded only on writing."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import SimpleITK as sitk
+
+from itkadapters.dicom.source import DicomSource
+from itkadapters.images.loaded import LoadedImage
+from warpsolver.errors import OptionError, OutputError
+from warpsolver.findings import Finding
+from warpsolver.progress import Progress, no_progress
+
+_NOT_PLAIN_IMAGES = ("RTDOSE", "SEG")
+
+
+def check_dicom_output(fixed: LoadedImage, moving: LoadedImage) -> tuple[Finding, ...]:
+    """Raise if these images allow no DICOM output; otherwise say what it would assume."""
+    sources = dict(zip(("fixed", "moving"), _sources(fixed, moving), strict=True))
+    findings = [
+        Finding(
+            "no-frame-of-reference",
+            f"The {role} series has no frame of reference, so the DICOM output makes one up for it, "
+            "and viewers will not link the two by themselves.",
+            "warning",
+        )
+        for role, source in sources.items()
+        if not source.header.get("FrameOfReferenceUID")
+    ]
+    if sources["fixed"].header.get("PatientID") != sources["moving"].header.get("PatientID"):
+        sentence = (
+            "The two series have different patient IDs; the DICOM output is filed under the moving one's patient."
+        )
+        findings.append(Finding("different-patients", sentence, "warning"))
+    return tuple(findings)
+
+
+def write_registered_series(
+    image: sitk.Image,
+    folder: str | os.PathLike[str],
+    *,
+    fixed: LoadedImage,
+    moving: LoadedImage,
+    progress: Progress = no_progress,
+) -> None:
+    """Write `image` as a new series of the moving image's patient and study, in the fixed image's frame of reference."""
+    from itkadapters.dicom.derived import write_derived_series
+
+    with _writing("The DICOM series"):
+        write_derived_series(image, Path(folder), *_sources(fixed, moving), progress)
+
+
+def write_spatial_registration(
+    field: sitk.Image, path: str | os.PathLike[str], *, fixed: LoadedImage, moving: LoadedImage
+) -> None:
+    """Write a displacement field over the fixed image, `moving = x + field(x)`, as a Deformable Spatial Registration."""
+    from itkadapters.dicom.registration import write_registration
+
+    with _writing("The DICOM registration"):
+        write_registration(field, Path(path), *_sources(fixed, moving))
+
+
+def _sources(fixed: LoadedImage, moving: LoadedImage) -> tuple[DicomSource, DicomSource]:
+    if fixed.dicom is None or moving.dicom is None:
+        role, lent = ("fixed", "frame of reference") if fixed.dicom is None else ("moving", "patient and study")
+        cause = f"takes its {lent} from the {role} image, which was not read from DICOM"
+    elif 2 in (fixed.image.GetDimension(), moving.image.GetDimension()):
+        cause = "needs images with a position in the patient, which radiographs and other 2D pictures do not have"
+    elif moving.dicom.modality in _NOT_PLAIN_IMAGES:
+        cause = f"is a series of images, which cannot stand for the moving {moving.dicom.modality} object"
+    elif moving.image.GetPixelID() != sitk.sitkVectorUInt8 and moving.image.GetNumberOfComponentsPerPixel() > 1:
+        cause = "holds colours in 8 bits, and the moving image has more"
+    else:
+        return fixed.dicom, moving.dicom
+    raise OptionError(f"DICOM output {cause}; leave out --format dicom.")
+
+
+@contextmanager
+def _writing(what: str) -> Iterator[None]:
+    from itkadapters.dicom.scanning import quiet_pydicom
+
+    try:
+        with quiet_pydicom():
+            yield
+    except OSError as error:
+        cause = error.strerror or "the disk may be full"
+        raise OutputError(f"{what} could not be written ({cause}); check the folder and its free space.") from None

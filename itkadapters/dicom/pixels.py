@@ -1,0 +1,141 @@
+"""Decoding DICOM pixels into real-world values."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import SimpleITK as sitk
+from pydicom import Dataset, uid
+
+from itkadapters.dicom.datasets import new_dataset, save
+from itkadapters.dicom.frames import Frame, frame_count
+from itkadapters.dicom.scanning import PIXEL_KEYWORDS
+from itkadapters.images.itk_io import quiet_itk
+from warpsolver.arrays import Array
+from warpsolver.errors import InputError
+from warpsolver.progress import Progress
+
+_IS_PYDICOM_2 = pydicom.__version__.startswith("2.")
+if _IS_PYDICOM_2:
+    from pydicom.pixel_data_handlers import util as processing
+else:
+    from pydicom.pixels import processing  # type: ignore[no-redef]
+
+# pydicom needs plug-ins for these; the GDCM inside SimpleITK does not.
+_GDCM_SYNTAXES = (uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1, *uid.JPEGLSTransferSyntaxes)
+_PYDICOM_SYNTAXES = (uid.JPEGBaseline8Bit, uid.RLELossless, *uid.JPEG2000TransferSyntaxes)
+_PIXEL_DESCRIPTION = (
+    *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PlanarConfiguration", "PhotometricInterpretation"),
+    *("BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "PixelData"),
+)
+
+
+def read_values(frames: list[Frame], subject: str, progress: Progress) -> tuple[Array, float | None]:
+    """Values in the order (frame, row, column[, colour]), higher for brighter; and `white` if they were inverted."""
+    stored = _read_stored(frames, subject, progress)
+    if stored.ndim == 4:
+        return stored, None
+    slopes, intercepts = np.array([(frame.slope, frame.intercept) for frame in frames]).T
+    white = None
+    if frames[0].get("PhotometricInterpretation") == "MONOCHROME1":
+        # As in ITK and Slicer, the range of stored values is mirrored.
+        first = frames[0]
+        ends = -1 if first.get("PixelRepresentation") else (1 << int(first.get("BitsStored") or 0)) - 1
+        white = first.slope * ends + 2 * first.intercept
+        slopes, intercepts = -slopes, white - intercepts
+    return _rescaled(stored, slopes, intercepts), white
+
+
+def _rescaled(stored: Array, slopes: Array, intercepts: Array) -> Array:
+    if (slopes == 1).all() and not intercepts.any():
+        return stored
+    dtype = np.result_type(stored.dtype, np.float32)
+    if stored.dtype.kind in "iu" and not (slopes % 1).any() and not (intercepts % 1).any():
+        ends = np.array([stored.min(axis=(1, 2)), stored.max(axis=(1, 2))]) * slopes + intercepts
+        # Only an inverted radiograph stays unsigned: Hounsfield units are signed even where no air is in view.
+        kinds = [*([stored.dtype] if (slopes == -1).all() else []), np.dtype(np.int16), np.dtype(np.int32)]
+        dtype = next(
+            (kind for kind in kinds if np.iinfo(kind).min <= ends.min() <= ends.max() <= np.iinfo(kind).max), dtype
+        )
+    values = np.empty(stored.shape, dtype)
+    for k, (slope, intercept) in enumerate(zip(slopes, intercepts, strict=True)):
+        values[k] = stored[k] * slope + intercept
+    return values
+
+
+def _read_stored(frames: list[Frame], subject: str, progress: Progress) -> Array:
+    places_by_file: dict[Path, list[int]] = {}
+    for place, frame in enumerate(frames):
+        places_by_file.setdefault(frame.path, []).append(place)
+    stored = None
+    for done, places in enumerate(places_by_file.values(), start=1):
+        pixels = _decode(frames[places[0]], f"{subject}, slice {places[0] + 1} of {len(frames)},")
+        if stored is None:
+            stored = np.empty((len(frames), *pixels.shape[1:]), pixels.dtype.newbyteorder("="))
+        elif not np.can_cast(pixels.dtype, stored.dtype):
+            stored = stored.astype(np.result_type(pixels.dtype, stored.dtype))
+        for place in places:
+            stored[place] = pixels[frames[place].index]
+        progress("Reading DICOM pixels", done / len(places_by_file))
+    assert stored is not None
+    return stored
+
+
+def _decode(frame: Frame, subject: str) -> Array:
+    """Every frame of the frame's file. The pixels are dropped from the header afterwards."""
+    header = frame.header
+    syntax = header.file_meta.get("TransferSyntaxUID") or _implied_syntax(header)
+    if syntax not in (*uid.UncompressedTransferSyntaxes, *_GDCM_SYNTAXES, *_PYDICOM_SYNTAXES):
+        raise InputError(f"{subject} is compressed in a way that SlicerWarp cannot decode; export it uncompressed.")
+    try:
+        header.file_meta.TransferSyntaxUID = syntax
+        pixels = _with_gdcm(header) if syntax in _GDCM_SYNTAXES else _with_pydicom(header)
+        if header.get("PhotometricInterpretation") == "PALETTE COLOR":
+            pixels = processing.apply_color_lut(pixels, header)
+        elif header.get("ModalityLUTSequence"):
+            pixels = processing.apply_modality_lut(pixels, header)
+        is_colour = header.get("SamplesPerPixel") == 3 or header.get("PhotometricInterpretation") == "PALETTE COLOR"
+        pixels = pixels.reshape(frame_count(header), *frame.size[::-1], *([3] if is_colour else []))
+    except MemoryError:
+        raise InputError(f"{subject} does not fit in this computer's memory; crop or downsample it.") from None
+    except Exception:  # on malformed bytes the decoders raise errors of almost any class
+        number = frame.get("InstanceNumber")
+        which = f" (instance number {number})" if isinstance(number, int) else ""
+        raise InputError(f"{subject} is damaged or cut short{which}; copy or export the series again.") from None
+    for keyword in PIXEL_KEYWORDS:
+        header.pop(keyword, None)
+    header._pixel_array = None
+    return np.asarray(pixels)
+
+
+def _implied_syntax(header: Dataset) -> uid.UID:
+    is_implicit, is_little_endian = getattr(header, "original_encoding", None) or (
+        header.is_implicit_VR,
+        header.is_little_endian,
+    )
+    if is_implicit:
+        return uid.ImplicitVRLittleEndian
+    return uid.ExplicitVRLittleEndian if is_little_endian else uid.ExplicitVRBigEndian
+
+
+def _with_pydicom(header: Dataset) -> Array:
+    pixels = header.pixel_array
+    if _IS_PYDICOM_2 and header.PhotometricInterpretation in ("YBR_FULL", "YBR_FULL_422"):
+        return np.asarray(processing.convert_color_space(pixels, "YBR_FULL", "RGB"))
+    return pixels
+
+
+def _with_gdcm(header: Dataset) -> Array:
+    """GDCM gets a file of the pixels alone, so that it neither rescales nor inverts them and sees no identifier."""
+    bare = new_dataset(uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage, header.file_meta.TransferSyntaxUID)
+    for keyword in _PIXEL_DESCRIPTION:
+        if keyword in header:
+            bare.add(header[keyword])
+    bare["PixelData"].is_undefined_length = True
+    if header.SamplesPerPixel == 1:
+        del bare.PhotometricInterpretation  # its element is shared with the header
+        bare.PhotometricInterpretation = "MONOCHROME2"
+    with tempfile.TemporaryDirectory() as folder, quiet_itk():
+        save(bare, Path(folder, "pixels.dcm"))
+        return np.asarray(sitk.GetArrayFromImage(sitk.ReadImage(Path(folder, "pixels.dcm"), imageIO="GDCMImageIO")))

@@ -1,0 +1,132 @@
+"""Reading a DICOM folder or file with its true geometry."""
+
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.dicom.choosing import choose
+from itkadapters.dicom.frames import Frame
+from itkadapters.dicom.pixels import read_values
+from itkadapters.dicom.scanning import Scan, quiet_pydicom, scan
+from itkadapters.dicom.source import DicomSource
+from itkadapters.dicom.stacks import Stack, sort_into_stacks, without_copies
+from itkadapters.images.limits import check_size
+from itkadapters.images.loaded import LoadedImage, the
+from itkadapters.images.regridding import volume_from_slices
+from warpsolver.arrays import Array
+from warpsolver.errors import InputError
+from warpsolver.findings import Finding, list_in_words
+from warpsolver.progress import Progress, share_of
+
+_PROJECTION_MODALITIES = ("CR", "DX", "MG", "IO", "PX", "XA", "RF", "RG", "RTIMAGE")
+
+
+def read_dicom(path: Path, role: str, series: str | None, progress: Progress) -> LoadedImage:
+    place = the(role, "folder" if path.is_dir() else "DICOM file")
+    with quiet_pydicom():
+        found = scan(path, place, share_of(progress, 0, 0.4))
+        frames = without_copies(found.frames)
+        if not frames:
+            _refuse_damaged(found, set(), place)
+            raise InputError(
+                f"{place} holds no DICOM image; give the folder of an image series, or an image file such as .nii.gz."
+            )
+        stacks = sort_into_stacks(frames)
+        stack, choice = choose(stacks, series, role, place)
+        _refuse_damaged(found, {other.series_uid for other in stacks} - {stack.series_uid, ""}, place)
+        subject = f"{the(role, 'image')} ({stack.name})"
+        _refuse_unusable(stack, subject)
+        values, white = read_values(stack.frames, subject, share_of(progress, 0.4, 0.95))
+        image, geometry = _build_image(values, stack, subject)
+        findings = (*choice, *_skipped(found, len(frames), place), *geometry, *_inverted(white, subject))
+        return LoadedImage(image, stack.name, findings, dicom=_source(stack, white))
+
+
+def _refuse_damaged(found: Scan, other_series: set[str], place: str) -> None:
+    """A damaged file may be a slice of the chosen series unless it says that it belongs to another."""
+    places = [str(number) for number, series_uid in found.damaged if series_uid not in other_series]
+    if places and found.file_count == 1:
+        raise InputError(f"{place} is damaged or cut short; copy or export it again.")
+    if places:
+        raise InputError(
+            f"{place} holds DICOM files that are damaged or cut short (number {list_in_words(places)} of "
+            f"{found.file_count} in alphabetical order); copy or export the series again."
+        )
+
+
+def _refuse_unusable(stack: Stack, subject: str) -> None:
+    first = stack.frames[0]
+    bits, samples = first.get("BitsAllocated"), first.get("SamplesPerPixel")
+    stored_bytes = bits // 8 * samples if isinstance(bits, int) and isinstance(samples, int) else 1
+    check_size([*first.size, len(stack.frames)], max(stored_bytes, 1), subject)
+    if "MOSAIC" in str(first.get("ImageType")):
+        cause = "is a mosaic, with many slices tiled in each picture"
+    elif not stack.is_placed and len(stack.frames) > 1:
+        cause = f"has {len(stack.frames)} frames with no position in the patient, as a film loop does"
+    elif stack.has_repeated_positions:
+        cause = "has several slices at the same position, and nothing that tells its volumes apart"
+    elif len(stack.frames) > 1 and first.spacing is None:
+        cause = "does not give the size of its pixels"
+    else:
+        return
+    raise InputError(f"{subject} {cause}; export the one volume or picture to register, as DICOM or NIfTI.")
+
+
+def _build_image(values: Array, stack: Stack, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
+    first = stack.frames[0]
+    spacing = first.spacing or (1.0, 1.0)
+    if first.axes is None or (len(values) == 1 and stack.modality in _PROJECTION_MODALITIES):
+        image = sitk.GetImageFromArray(values[0], isVector=values.ndim == 4)
+        image.SetSpacing(spacing)
+        return image, _scale_findings(first, subject)
+    positions = np.array([frame.position for frame in stack.frames])
+    image, findings = volume_from_slices(values, first.axes * spacing, positions, _thickness(first), subject)
+    if len(values) == 1:
+        sentence = f"{subject} is a single slice; to register a whole series, give the folder that holds all of it."
+        findings = (*findings, *_scale_findings(first, subject), Finding("single-slice", sentence))
+    return image, findings
+
+
+def _thickness(frame: Frame) -> float:
+    for keyword in ("SpacingBetweenSlices", "SliceThickness"):
+        value = frame.get(keyword, "PixelMeasuresSequence")
+        if isinstance(value, float) and 0 < abs(value) < np.inf:
+            return abs(float(value))
+    return 1.0
+
+
+def _scale_findings(frame: Frame, subject: str) -> tuple[Finding, ...]:
+    if frame.spacing is None:
+        return (Finding("picture-spacing", f'{subject} has no physical scale, so 1 "mm" here is 1 pixel.'),)
+    if frame.get("ImagerPixelSpacing") is not None and frame.get("PixelSpacing") is None:
+        sentence = f"{subject} is measured at the detector, so its millimetres include the magnification of the beam."
+        return (Finding("detector-spacing", sentence),)
+    return ()
+
+
+def _skipped(found: Scan, kept_frame_count: int, place: str) -> list[Finding]:
+    counts = {
+        "files that are not DICOM images": found.other_count,
+        "second copies of slices": len(found.frames) - kept_frame_count,
+        "damaged files of other series": len(found.damaged),
+    }
+    kinds = [f"{kind} ({count})" for kind, count in counts.items() if count]
+    return (
+        [Finding("files-skipped", f"{place} also holds {list_in_words(kinds)}, which were not used.")] if kinds else []
+    )
+
+
+def _inverted(white: float | None, subject: str) -> list[Finding]:
+    sentence = f"{subject} stores white as its lowest value (MONOCHROME1), so its values were inverted, as in Slicer."
+    return [] if white is None else [Finding("monochrome1", sentence)]
+
+
+def _source(stack: Stack, white: float | None) -> DicomSource:
+    earliest = min(
+        stack.frames, key=lambda frame: (str(frame.get("AcquisitionDate")), str(frame.get("AcquisitionTime")))
+    )
+    instances = dict.fromkeys(
+        (str(frame.get("SOPClassUID") or ""), str(frame.get("SOPInstanceUID") or "")) for frame in stack.frames
+    )
+    return DicomSource(stack.modality, earliest.header, tuple(instances), white)

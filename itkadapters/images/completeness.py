@@ -1,0 +1,150 @@
+"""Noticing files that were cut short.
+
+ITK reads such NIfTI, VTK, JPEG, TIFF and BMP files without an error and makes up the missing voxels.
+"""
+
+import gzip
+import math
+import os
+import struct
+import warnings
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import SimpleITK as sitk
+
+from itkadapters.images.itk_io import bytes_per_voxel
+
+_BLOCK_BYTES = 1 << 20
+_LONGEST_TEXT_HEADER = 1 << 16
+_TIFF_OFFSET_AND_LENGTH_TAGS = ((273, 279), (324, 325))  # strips, tiles
+
+
+def is_complete(header: sitk.ImageFileReader) -> bool:
+    """Whether the file holds all that its header promises, as far as can be told before ITK reads the voxels."""
+    check = _CHECKS.get(header.GetImageIO())
+    try:
+        return check is None or check(Path(header.GetFileName()), header)
+    except (OSError, EOFError, SyntaxError, ValueError, TypeError, struct.error, zlib.error):
+        return False
+
+
+def holds_bytes(path: Path, count: int) -> bool:
+    """Whether a file, unpacked and with its checksum verified if it is gzipped, has at least `count` bytes."""
+    try:
+        with path.open("rb") as file:
+            if file.read(2) != b"\x1f\x8b" or path.suffix.lower() != ".gz":
+                return path.stat().st_size >= count
+        with gzip.open(path) as stream:
+            return sum(map(len, iter(lambda: stream.read(_BLOCK_BYTES), b""))) >= count
+    except (OSError, EOFError, zlib.error):
+        return False
+
+
+def _voxel_bytes(header: sitk.ImageFileReader) -> int:
+    return int(math.prod(header.GetSize()) * bytes_per_voxel(header))
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_LONGEST_TEXT_HEADER)
+
+
+def _nifti(path: Path, header: sitk.ImageFileReader) -> bool:
+    stored_bytes = math.prod(
+        int(header.GetMetaData(f"dim[{axis}]")) for axis in range(1, int(header.GetMetaData("dim[0]")) + 1)
+    ) * (int(header.GetMetaData("bitpix")) // 8)
+    count = int(float(header.GetMetaData("vox_offset"))) + stored_bytes
+    stem, _, suffix = path.name.removesuffix(".gz").rpartition(".")
+    if suffix.lower() != "hdr":
+        return holds_bytes(path, count)
+    return any(holds_bytes(path.with_name(stem + ending), count) for ending in (".img", ".img.gz", ".IMG"))
+
+
+def _attached_after(last_line: bytes, raw_mark: bytes) -> "_Check":
+    """A check for a text header followed by raw voxels. ITK itself notices when compressed voxels are cut short."""
+
+    def check(path: Path, header: sitk.ImageFileReader) -> bool:
+        text, found, _ = _start_of(path).partition(last_line)
+        if not found or raw_mark not in text or path.suffix.lower() == ".nhdr":
+            return True
+        return path.stat().st_size >= len(text) + len(found) + _voxel_bytes(header)
+
+    return check
+
+
+def _vtk(path: Path, header: sitk.ImageFileReader) -> bool:
+    lines = _start_of(path).split(b"\n")
+    keywords = (b"LOOKUP_TABLE", b"COLOR_SCALARS", b"VECTORS", b"SCALARS")
+    last = max(number for number, line in enumerate(lines[:16]) if line.upper().startswith(keywords))
+    header_bytes = sum(len(line) + 1 for line in lines[: last + 1])
+    if lines[2].strip().upper() == b"BINARY":
+        return path.stat().st_size >= header_bytes + _voxel_bytes(header)
+    with path.open("rb") as file:
+        file.seek(header_bytes)
+        numbers = sum(len(line.split()) for line in file)
+    return bool(numbers >= math.prod(header.GetSize()) * header.GetNumberOfComponents())
+
+
+def _png(path: Path, header: sitk.ImageFileReader) -> bool:
+    with path.open("rb") as file:
+        file.seek(8)
+        while True:
+            length, kind = struct.unpack(">I4s", file.read(8))
+            if kind == b"IEND":
+                return len(file.read(4)) == 4
+            file.seek(length + 4, os.SEEK_CUR)
+
+
+def _jpeg(path: Path, header: sitk.ImageFileReader) -> bool:
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    with JpegImageFile(path) as picture:
+        picture.draft(None, (1, 1))  # decoding at an eighth of the size still reads every byte
+        picture.load()
+    return True
+
+
+def _tiff(path: Path, header: sitk.ImageFileReader) -> bool:
+    """Follow the chain of pages, and see that each one's strips or tiles end inside the file."""
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    file_bytes = path.stat().st_size
+    with path.open("rb") as file:
+        start = file.read(16)
+        page = ImageFileDirectory_v2(start if b"+" in start[2:4] else start[:8])
+        seen = set()
+        while page.next and page.next not in seen:
+            seen.add(page.next)
+            file.seek(page.next)
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")  # Pillow only warns when a page's tags are cut short
+                try:
+                    page.load(file)
+                except UserWarning:
+                    return False
+            for offsets, lengths in _TIFF_OFFSET_AND_LENGTH_TAGS:
+                if any(
+                    sum(piece) > file_bytes for piece in zip(page.get(offsets, ()), page.get(lengths, ()), strict=False)
+                ):
+                    return False
+    return True
+
+
+def _bmp(path: Path, header: sitk.ImageFileReader) -> bool:
+    (promised_bytes,) = struct.unpack_from("<I", _start_of(path), 2)
+    return bool(path.stat().st_size >= promised_bytes)
+
+
+_Check = Callable[[Path, sitk.ImageFileReader], bool]
+_CHECKS: dict[str, _Check] = {
+    "NiftiImageIO": _nifti,
+    "NrrdImageIO": _attached_after(b"\n\n", b"encoding: raw"),
+    "MetaImageIO": _attached_after(b"ElementDataFile = LOCAL\n", b"CompressedData = False"),
+    "VTKImageIO": _vtk,
+    "PNGImageIO": _png,
+    "JPEGImageIO": _jpeg,
+    "TIFFImageIO": _tiff,
+    "BMPImageIO": _bmp,
+}

@@ -1,0 +1,65 @@
+"""SimpleITK's file reader in two steps, so that limits are checked between header and voxels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import SimpleITK as sitk
+
+from itkadapters.images.limits import check_size
+from warpsolver.errors import InputError
+
+
+def damaged(subject: str) -> InputError:
+    return InputError(f"{subject} is damaged or cut short; copy or export it again.")
+
+
+@contextmanager
+def quiet_itk() -> Iterator[None]:
+    """Keep ITK's warnings, which hold paths and C++ class names, off the console."""
+    shown = sitk.ProcessObject.GetGlobalWarningDisplay()
+    sitk.ProcessObject.SetGlobalWarningDisplay(False)
+    try:
+        yield
+    finally:
+        sitk.ProcessObject.SetGlobalWarningDisplay(shown)
+
+
+def read_header(path: Path, io: str, subject: str) -> sitk.ImageFileReader | None:
+    """A reader that has read the header and found the size allowed; None if ITK refuses the header."""
+    header = sitk.ImageFileReader()
+    header.SetImageIO(io)
+    header.SetFileName(str(path))
+    try:
+        with quiet_itk():
+            header.ReadImageInformation()
+        check_size(header.GetSize(), bytes_per_voxel(header), subject)
+    except RuntimeError:
+        return None
+    return header
+
+
+def bytes_per_voxel(header: sitk.ImageFileReader) -> int:
+    component_bytes = sitk.Image([1, 1], header.GetPixelID()).GetSizeOfPixelComponent()
+    return int(component_bytes * header.GetNumberOfComponents())
+
+
+def read_voxels(header: sitk.ImageFileReader, subject: str) -> sitk.Image:
+    """The image, without the header's text: that may name the patient, and filters would pass it on."""
+    try:
+        with quiet_itk():
+            image = header.Execute()
+    except RuntimeError as error:
+        if "allocate" in str(error):
+            raise InputError(f"{subject} does not fit in this computer's memory; crop or downsample it.") from None
+        remedy = "copy or export it again"
+        if header.GetFileName().lower().endswith((".mhd", ".nhdr")):
+            remedy = "check that the voxel file named in it is there and whole"
+        raise InputError(f"{subject} is damaged or cut short; {remedy}.") from None
+    erase_metadata(image)
+    return image
+
+
+def erase_metadata(image: sitk.Image) -> None:
+    for key in image.GetMetaDataKeys():
+        image.EraseMetaData(key)

@@ -1,0 +1,35 @@
+"""An image together with what was learnt while reading it."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import SimpleITK as sitk
+
+from warpsolver.findings import Finding
+
+if TYPE_CHECKING:
+    from itkadapters.dicom.source import DicomSource
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedImage:
+    """A 2D or 3D image on an orthogonal grid in LPS.
+
+    `name` is safe to show: DICOM paths often hold the patient's name, so a series goes by its modality and number.
+    """
+
+    image: sitk.Image = field(repr=False)
+    name: str
+    findings: tuple[Finding, ...] = ()
+    is_picture: bool = False
+    dicom: "DicomSource | None" = field(default=None, repr=False)
+
+    @property
+    def modality(self) -> str | None:
+        """The DICOM modality, such as "CT"; None for other formats."""
+        return self.dicom.modality if self.dicom else None
+
+
+def the(role: str, noun: str) -> str:
+    """How a sentence about an input starts: "The fixed image", or "The image" where it has no role."""
+    return " ".join(filter(None, ["The", role, noun]))

@@ -1,0 +1,134 @@
+"""NIfTI files, whose header holds two accounts of the geometry, the qform and the sform.
+
+Where ITK can read the file, its choice between them stands, because landmarks placed in Slicer follow it.
+nibabel reads what ITK refuses or misplaces: sheared grids, voxel sizes that contradict the sform, and NIfTI-2.
+"""
+
+import itertools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.images.completeness import holds_bytes, is_complete
+from itkadapters.images.itk_io import damaged, read_header, read_voxels
+from itkadapters.images.limits import check_size
+from itkadapters.images.regridding import POSITION_TOLERANCE_MM, is_orthogonal, volume_from_affine
+from warpsolver.arrays import Array, lengths
+from warpsolver.errors import InputError
+from warpsolver.findings import Finding
+from warpsolver.optional import import_optional
+
+_RAS_TO_LPS = np.array([[-1.0], [-1.0], [1.0]])
+_MILLIMETRES_BY_UNIT_CODE = {1: 1000.0, 3: 0.001}
+_SCANNER_CODE = 1
+
+
+def read_nifti(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
+    header = read_header(path, "NiftiImageIO", subject)
+    if header is None:
+        return _read_with_nibabel(path, subject)
+    if not is_complete(header):
+        raise damaged(subject)
+    sform_code, qform_code = (int(header.GetMetaData(f"{form}_code")) for form in ("sform", "qform"))
+    findings = []
+    if header.GetDimension() >= 3 and sform_code <= 0 and qform_code <= 0:
+        findings.append(_no_orientation(subject))
+    elif header.GetDimension() >= 3 and sform_code > 0:
+        rows = np.array([header.GetMetaData(f"srow_{axis}").split() for axis in "xyz"], float)
+        sform = _in_lps_millimetres(rows, int(header.GetMetaData("xyzt_units")))
+        itk_form = _affine_of(header)
+        gap = _largest_gap(sform, itk_form, header.GetSize()[:3])
+        if gap > POSITION_TOLERANCE_MM:
+            # A qform cannot hold shear: if it starts where a sheared sform does, it only approximates that.
+            same_start = np.linalg.norm(sform[:, 3] - itk_form[:, 3]) <= POSITION_TOLERANCE_MM
+            sheared = not is_orthogonal(sform[:, :3])
+            if qform_code <= 0 or (sheared and (same_start or sform_code == _SCANNER_CODE)):
+                image, regridding = _read_with_nibabel(path, subject)
+                return image, (*regridding, _placed_unlike_itk(subject, gap))
+            findings.append(_forms_disagree(subject, "qform", gap))
+        elif qform_code > 0:
+            qform = _in_lps_millimetres(_qform_of(header), int(header.GetMetaData("xyzt_units")))
+            if (gap := _largest_gap(qform, itk_form, header.GetSize()[:3])) > POSITION_TOLERANCE_MM:
+                findings.append(_forms_disagree(subject, "sform", gap))
+    return read_voxels(header, subject), tuple(findings)
+
+
+def _affine_of(header: sitk.ImageFileReader) -> Array:
+    dimension = header.GetDimension()
+    steps = np.reshape(header.GetDirection(), (dimension, dimension)) * header.GetSpacing()
+    return np.column_stack([steps[:3, :3], header.GetOrigin()[:3]])
+
+
+def _qform_of(header: sitk.ImageFileReader) -> Array:
+    return np.array(header.GetMetaData("qto_xyz").split(), float).reshape(4, 4)[:3]
+
+
+def _in_lps_millimetres(ras_rows: Array, units: int) -> Array:
+    return np.asarray(ras_rows * _RAS_TO_LPS * _MILLIMETRES_BY_UNIT_CODE.get(units & 7, 1.0))
+
+
+def _largest_gap(first: Array, second: Array, size: tuple[int, ...]) -> float:
+    corners = np.array(list(itertools.product(*[(0, n - 1) for n in size], [1])))
+    return float(lengths(corners @ (first - second).T).max())
+
+
+def _no_orientation(subject: str) -> Finding:
+    sentence = (
+        f"{subject} does not say how it lies in the patient, so left and right are a guess, the same as Slicer's."
+    )
+    return Finding("no-orientation", sentence, "warning")
+
+
+def _forms_disagree(subject: str, chosen: str, gap: float) -> Finding:
+    sentence = (
+        f"{subject} holds two positions (qform and sform) that differ by up to {gap:.1f} mm; the {chosen} was used, "
+        "as in ITK and Slicer, so points picked in other programs may not fit."
+    )
+    return Finding("nifti-forms-disagree", sentence, "warning")
+
+
+def _placed_unlike_itk(subject: str, gap: float) -> Finding:
+    sentence = (
+        f"{subject} was placed by its sform, which ITK and Slicer do not follow for this file; "
+        f"points picked there may be up to {gap:.1f} mm off."
+    )
+    return Finding("nifti-sform-used", sentence, "warning")
+
+
+def _read_with_nibabel(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
+    nibabel = import_optional("nibabel", f"Reading {path.name}")
+    try:
+        file = nibabel.load(path, mmap=False)
+        units, stored = int(file.header["xyzt_units"]), file.dataobj
+    except Exception:  # nibabel's header errors share no base class
+        raise damaged(subject) from None
+    check_size(file.shape, stored.dtype.itemsize, subject)
+    if math.prod(file.shape[3:]) > 1:
+        raise InputError(
+            f"{subject} holds several volumes (its size is {' × '.join(map(str, file.shape))}); "
+            "save the one to register as a file of its own."
+        )
+    if not holds_bytes(Path(stored.file_like), stored.offset + math.prod(file.shape) * stored.dtype.itemsize):
+        raise damaged(subject)
+    affine = _in_lps_millimetres(file.affine[:3], units)
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:, :3]) < 3:
+        raise InputError(f"{subject} has an orientation matrix that describes no volume; export it again.")
+    image, findings = volume_from_affine(_real_values(stored, subject), affine[:, :3], affine[:, 3], subject)
+    if file.header["sform_code"] <= 0 and file.header["qform_code"] <= 0:
+        raise InputError(f"{subject} does not say how it lies in the patient; export it again with its orientation.")
+    return image, findings
+
+
+def _real_values(stored: Any, subject: str) -> Array:
+    """Scaled voxels in the order (k, j, i), with colours last."""
+    voxels = np.asarray(stored.get_unscaled()).reshape((*stored.shape, 1, 1)[:3]).T
+    if voxels.dtype.names:
+        return np.stack([voxels[colour] for colour in voxels.dtype.names], axis=-1)
+    if voxels.dtype.kind not in "iuf" or voxels.dtype.itemsize > 8:
+        raise InputError(f"{subject} has pixels of the type '{voxels.dtype}'; convert them to plain numbers.")
+    if (stored.slope, stored.inter) != (1, 0):
+        return np.asarray(voxels * np.float32(stored.slope) + np.float32(stored.inter), np.float32)
+    return voxels.astype(voxels.dtype.newbyteorder("="), copy=False)

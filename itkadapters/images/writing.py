@@ -1,0 +1,127 @@
+"""Writing an image to one file, in the format that its suffix names."""
+
+import os
+import struct
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.images.completeness import is_complete
+from itkadapters.images.compression import write_gzip
+from itkadapters.images.formats import io_for_suffix
+from itkadapters.images.itk_io import erase_metadata, quiet_itk, read_header
+from warpsolver.errors import OutputError
+from warpsolver.findings import list_in_words
+
+_TIFF_TYPES = ("uint8", "int8", "uint16", "int16", "float32")
+_PICTURE_TYPES = {
+    ".png": ("uint8", "uint16"),
+    ".tif": _TIFF_TYPES,
+    ".tiff": _TIFF_TYPES,
+    ".jpg": ("uint8",),
+    ".jpeg": ("uint8",),
+}
+_NIFTI_SUFFIXES = (".nii.gz", ".nii")
+_SUFFIXES = (*_NIFTI_SUFFIXES, ".nrrd", ".mha", *_PICTURE_TYPES)
+_COMPRESSION_LEVELS = {".png": 1, ".jpg": 95, ".jpeg": 95}
+
+_LONGEST_NIFTI_SIDE = 32767
+_NIFTI_HEADER_BYTES = 352
+_NIFTI_SIZE_OFFSET = 42
+
+
+def default_suffix(image: sitk.Image, is_picture: bool) -> str:
+    """The usual suffix among those that keep this image's pixel type and geometry."""
+    usual = (".png", ".tif") if is_picture else (".nii.gz",)
+    return next((suffix for suffix in usual if _loss(image, suffix) is None), ".nrrd")
+
+
+def write_image(image: sitk.Image, path: str | os.PathLike[str]) -> None:
+    """Write voxels and geometry, and no other metadata. A failure may leave a partial file: callers stage it."""
+    path = Path(path)
+    suffix = next((suffix for suffix in _SUFFIXES if path.name.lower().endswith(suffix)), None)
+    if suffix is None:
+        raise OutputError(f"The image format of {path.name} is not known; the choices are {list_in_words(_SUFFIXES)}.")
+    if loss := _loss(image, suffix):
+        raise OutputError(f"{path.name} cannot hold {loss}; use {default_suffix(image, is_picture=False)} instead.")
+    try:
+        if suffix in _NIFTI_SUFFIXES:
+            _write_nifti(image, path, compressed=suffix.endswith(".gz"))
+        else:
+            _write_with_itk(image, path, _COMPRESSION_LEVELS.get(suffix))
+    except OSError as error:
+        raise OutputError(
+            f"{path.name} could not be written ({error.strerror or error}); check the folder and its free space."
+        ) from None
+
+
+def _loss(image: sitk.Image, suffix: str) -> str | None:
+    """What of the image the format could not keep."""
+    if suffix in _NIFTI_SUFFIXES and max(image.GetSize()) > _LONGEST_NIFTI_SIDE:
+        return f"a side longer than {_LONGEST_NIFTI_SIDE} voxels"
+    if suffix not in _PICTURE_TYPES:
+        return None
+    if image.GetDimension() != 2:
+        return "the geometry of a volume"
+    components = image.GetNumberOfComponentsPerPixel()
+    allowed = {".png": (1, 2, 3, 4), ".tif": (1, 3, 4), ".tiff": (1, 3, 4)}.get(suffix, (1, 3))
+    if sitk.GetArrayViewFromImage(image).dtype.name not in _PICTURE_TYPES[suffix] or components not in allowed:
+        return f"pixels of the type '{image.GetPixelIDTypeAsString()}'"
+    if any(image.GetOrigin()) or image.GetDirection() != (1, 0, 0, 1):
+        return "the image's origin and direction"
+    return None
+
+
+def _write_with_itk(image: sitk.Image, path: Path, compression_level: int | None = None) -> None:
+    if image.GetMetaDataKeys():
+        image = sitk.Image(image)
+        erase_metadata(image)
+    io = io_for_suffix(path)
+    assert io is not None
+    path.write_bytes(b"")  # Python names the cause where ITK would not
+    try:
+        with quiet_itk():
+            sitk.WriteImage(image, str(path), compression_level is not None, compression_level or -1, imageIO=io)
+    except RuntimeError:
+        raise OSError("the disk may be full") from None
+    # Several of ITK's writers report success on a full disk.
+    header = read_header(path, io, path.name)
+    if header is None or not is_complete(header):
+        raise OSError("the disk may be full")
+
+
+def _write_nifti(image: sitk.Image, path: Path, compressed: bool) -> None:
+    with path.open("wb") as file:
+        if compressed:
+            write_gzip(_nifti_pieces(image), file)
+        else:
+            file.writelines(_nifti_pieces(image))
+
+
+def _nifti_pieces(image: sitk.Image) -> Iterator[memoryview]:
+    """The bytes that ITK would write, without its copy of the voxels."""
+    yield memoryview(_nifti_header(image))
+    voxels = sitk.GetArrayViewFromImage(image)
+    if voxels.ndim == image.GetDimension():
+        yield voxels.data
+        return
+    for component in np.moveaxis(voxels, -1, 0):
+        yield from (np.ascontiguousarray(piece).data for piece in component)
+
+
+def _nifti_header(image: sitk.Image) -> bytearray:
+    """ITK's header for a tiny image with the same geometry and pixels, given the true size."""
+    tiny = sitk.Image(
+        [min(side, 2) for side in image.GetSize()], image.GetPixelID(), image.GetNumberOfComponentsPerPixel()
+    )
+    tiny.SetOrigin(image.GetOrigin())
+    tiny.SetSpacing(image.GetSpacing())
+    tiny.SetDirection(image.GetDirection())
+    with tempfile.TemporaryDirectory() as folder:
+        _write_with_itk(tiny, Path(folder, "header.nii"))
+        header = bytearray(Path(folder, "header.nii").read_bytes()[:_NIFTI_HEADER_BYTES])
+    struct.pack_into(f"={image.GetDimension()}h", header, _NIFTI_SIZE_OFFSET, *image.GetSize())
+    return header
