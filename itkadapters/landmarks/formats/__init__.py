@@ -1,0 +1,30 @@
+"""One parser for each kind of landmark file. They report what a file says and convert nothing."""
+
+from itkadapters.landmarks.formats.elastix import is_elastix, parse_elastix
+from itkadapters.landmarks.formats.fcsv import is_fcsv, parse_fcsv
+from itkadapters.landmarks.formats.markups_json import is_json, parse_markups_json
+from itkadapters.landmarks.formats.mni_tag import is_mni_tag, parse_mni_tag
+from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.formats.table import parse_table
+from itkadapters.text import quoted
+from warpsolver.errors import InputError
+
+
+def parse_lists(content: str, name: str, image_dimension: int | None) -> list[PointList]:
+    """The lists, at least one, in the content of the file `name`."""
+    if not content.strip():
+        raise InputError(f"{name} is empty; save the landmarks again.")
+    if content.lstrip().startswith("<"):
+        first_line = quoted(content.lstrip().partition("\n")[0])
+        raise InputError(
+            f"{name} is XML or a web page (it starts {first_line}); save the landmarks as CSV or .mrk.json."
+        )
+    if is_json(content, name):
+        return parse_markups_json(content, name)
+    if is_mni_tag(content):
+        return parse_mni_tag(content, name)
+    if is_elastix(content):
+        return [parse_elastix(content, name)]
+    if is_fcsv(content, name):
+        return [parse_fcsv(content, name)]
+    return parse_table(content, name, image_dimension)

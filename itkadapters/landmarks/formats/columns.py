@@ -1,0 +1,121 @@
+"""Telling from a table's header which columns hold what."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from itkadapters.landmarks.formats.cells import UNITS_MM, fold
+from itkadapters.landmarks.model import Frame
+from itkadapters.text import Row, quoted
+from warpsolver.errors import InputError
+
+VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "index", "idx", "ijk"}
+
+_AXES: dict[tuple[str, str, str], Frame | None] = {
+    ("x", "y", "z"): None,
+    ("l", "p", "s"): "lps",
+    ("r", "a", "s"): "ras",
+    ("i", "j", "k"): "voxel",
+    ("column", "row", "plane"): "voxel",
+}
+_SYNONYMS = {"col": "column", "left": "l", "posterior": "p", "superior": "s", "right": "r", "anterior": "a"}
+_SIDES = {"fixed": "fixed", "fix": "fixed", "moving": "moving", "mov": "moving"}
+_FRAMES: dict[str, Frame] = {"lps": "lps", "ras": "ras", "mni": "ras", **dict.fromkeys(VOXEL_WORDS, "voxel")}
+_FILLERS = {
+    "pos",
+    "position",
+    "coord",
+    "coords",
+    "coordinate",
+    "coordinates",
+    "world",
+    "physical",
+    "point",
+    "axis",
+    "in",
+}
+
+
+class _Kind(NamedTuple):
+    """What the columns of one set of coordinates have in common."""
+
+    side: str
+    axes: tuple[str, str, str]
+    frame: Frame | None
+
+
+@dataclass
+class CoordinateColumns:
+    """The columns of x, y and perhaps z. `side` is "fixed" or "moving" in a table of pairs, else ""."""
+
+    columns: list[int]
+    side: str = ""
+    frame: Frame | None = None
+    units_mm: set[float] = field(default_factory=set)
+    needs_image: bool = False
+
+
+def words_of(heading: str) -> list[str]:
+    """ "fixedX (mm)" gives fixed, x and mm."""
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading[:100])))
+
+
+def find_coordinates(header: Row, name: str) -> list[CoordinateColumns]:
+    """The best set of coordinate columns for each side; none if the row is no header."""
+    found: dict[_Kind, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for column, heading in enumerate(header.cells):
+        for kind, axis in _meanings(heading):
+            found[kind][axis].append(column)
+    complete = [kind for kind, axes in found.items() if 0 in axes and 1 in axes]
+    sides = sorted({kind.side for kind in complete} - {""}) or [""]
+    if len(sides) == 1 and any(not kind.side for kind in complete):
+        sides = [""]
+    result = []
+    for side in sides:
+        # Three coordinates come before two, physical ones before indices, and a named frame before none.
+        kinds = [kind for kind in complete if kind.side == side]
+        if not kinds:
+            continue
+        kind = max(kinds, key=lambda kind: (len(found[kind]), kind.frame != "voxel", kind.frame is not None))
+        axes = [found[kind][axis] for axis in sorted(found[kind])]
+        if repeated := [header.cells[columns[0]] for columns in axes if len(columns) > 1]:
+            raise InputError(
+                f"{name}, line {header.line}: there are several columns for {quoted(repeated[0])}; keep one, or for "
+                "pairs name them fixed_x, fixed_y, moving_x, moving_y and so on."
+            )
+        columns = [columns[0] for columns in axes]
+        units = {UNITS_MM[word] for column in columns for word in words_of(header.cells[column]) if word in UNITS_MM}
+        result.append(CoordinateColumns(columns, side, kind.frame, units, needs_image=kind.axes == ("i", "j", "k")))
+    if any(len(each.columns) == 2 for each in result):
+        _refuse_stray_z(header, result, name)
+    return result
+
+
+def _meanings(heading: str) -> list[tuple[_Kind, int]]:
+    """Each set of coordinates that a heading can belong to, with its axis; "s" belongs to two."""
+    words = [_SYNONYMS.get(word, word) for word in words_of(heading) if word not in _FILLERS and word not in UNITS_MM]
+    sides = {_SIDES[word] for word in words if word in _SIDES}
+    frames = {_FRAMES[word] for word in words if word in _FRAMES}
+    rest = [word for word in words if word not in _SIDES and word not in _FRAMES]
+    if len(rest) != 1 or len(sides) > 1 or len(frames) > 1:
+        return []
+    side, frame = next(iter(sides), ""), next(iter(frames), None)
+    return [(_Kind(side, axes, own or frame), axes.index(rest[0])) for axes, own in _AXES.items() if rest[0] in axes]
+
+
+def _refuse_stray_z(header: Row, chosen: list[CoordinateColumns], name: str) -> None:
+    used = {column for each in chosen for column in each.columns}
+    for column, heading in enumerate(header.cells):
+        if column not in used and "z" in words_of(heading):
+            raise InputError(
+                f"{name}, line {header.line}: the column {quoted(heading)} is not named like those of x and y; "
+                "name all three alike, or remove it if the landmarks are 2D."
+            )
+
+
+def find_column(header: Row, *names: str, side: str = "") -> int | None:
+    """The first column with one of `names`, in their order; one that also names `side` comes first."""
+    headings = [" ".join(word for word in words_of(cell) if word != "mm") for cell in header.cells]
+    wanted = [f"{side} {name}" for name in names] + [f"{name} {side}" for name in names] + list(names)
+    return next((headings.index(name) for name in wanted if name in headings), None)

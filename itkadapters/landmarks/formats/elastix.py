@@ -1,0 +1,39 @@
+"""The point files of elastix and transformix: "point" (LPS) or "index", a count, then the coordinates."""
+
+import re
+
+from itkadapters.landmarks.formats.cells import NumberReader, fold
+from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.model import check_count
+from itkadapters.text import Row, Table, split_lines
+from warpsolver.errors import InputError
+
+
+def is_elastix(content: str) -> bool:
+    return bool(re.match(r"\s*+(point|index)\s++\d{1,9}[ \t]*+(\n|\Z)", content, re.IGNORECASE))
+
+
+def parse_elastix(content: str, name: str) -> PointList:
+    keyword, stated_count = content.split(maxsplit=2)[:2]
+    rows = [Row(number, line.split(), False) for number, line in enumerate(split_lines(content, name), 1)]
+    rows = [row for row in rows if row.cells and not row.cells[0].startswith(("#", "//"))]
+    rows = rows[2 if len(rows[0].cells) == 1 else 1 :]
+    check_count(len(rows), name)
+    if len(rows) != int(stated_count):
+        raise InputError(
+            f"{name} announces {stated_count} points but holds {len(rows)}; correct the count, or restore the points."
+        )
+    columns = range(len(rows[0].cells) if rows else 3)
+    for row in rows:
+        if len(row.cells) != len(columns) or len(columns) not in (2, 3):
+            raise InputError(
+                f"{name}, line {row.line}: there are {len(row.cells)} values, but all points need 2 or all need 3, "
+                "with spaces between them."
+            )
+    numbers = NumberReader(Table(rows, " "), columns, name)
+    return PointList(
+        labels=[""] * len(rows),
+        positions=[numbers.position(row, columns) for row in rows],
+        frame="voxel" if fold(keyword) == "index" else "lps",
+        needs_image=True,
+    )

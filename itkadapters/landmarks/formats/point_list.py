@@ -1,0 +1,39 @@
+"""What a parser finds in a file."""
+
+from dataclasses import dataclass, field
+
+from itkadapters.landmarks.model import Frame
+from warpsolver.findings import Finding
+
+Position = list[float] | None
+
+
+@dataclass(eq=False)
+class PointList:
+    """One list, with the file's own numbers. A position of None is an unplaced or inactive row.
+
+    Attributes:
+        frame: None if the file does not say.
+        doubt: Why the frame is unsure, worded to follow the file's name. With no `frame`, the user must decide.
+        unit_mm: The length of the file's unit, if it states one.
+        needs_image: Whether the indices are useless without their image, unlike the pixels of a picture.
+        is_half: Whether this is the fixed or moving half of a file of pairs, as `name` says.
+        is_point_list: False for a line, curve or other markup.
+    """
+
+    labels: list[str]
+    positions: list[Position]
+    frame: Frame | None = None
+    name: str = ""
+    doubt: str = ""
+    unit_mm: float | None = None
+    needs_image: bool = False
+    is_half: bool = False
+    is_point_list: bool = True
+    sigma: list[float] | None = None
+    trusted: list[bool] | None = None
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def dimension(self) -> int:
+        return next((len(position) for position in self.positions if position), 3)

@@ -1,0 +1,129 @@
+"""Checking that landmarks lie in their images, and naming the likely mistake when they do not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from itkadapters.landmarks.model import Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
+from itkadapters.landmarks.pairing import Pairs
+from warpsolver.arrays import Array
+from warpsolver.errors import LandmarkError
+from warpsolver.findings import Finding
+from warpsolver.grid import Grid
+
+# Up to this share of landmarks outside an image is put down to single slips, and never stops the work.
+_FEW = 0.2
+# Another reading explains the trouble if it leaves outside no more than this share of the landmarks now outside.
+_REMAINING = 0.15
+# Two lists face opposite ways if their horizontal offsets from the centre correlate below this.
+_OPPOSED = -0.8
+
+_FRAME_NAMES = {"lps": "LPS", "ras": "RAS", "voxel": "voxel indices"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Half:
+    """The landmarks of one side, with their image."""
+
+    side: Side
+    points: Array
+    source: Landmarks
+    grid: Grid
+    stated: bool
+
+    def outside(self) -> Array:
+        return np.flatnonzero(~self.grid.contains(self.points))
+
+    def outside_if(self, frame: Frame, grid: Grid) -> int:
+        """How many would lie outside `grid` if the source's numbers were in `frame`."""
+        numbers = self.points
+        if self.source.coordinates != "lps":
+            numbers = (
+                exchange_ras_lps(numbers) if self.source.coordinates == "ras" else self.grid.point_to_index(numbers)
+            )
+        if frame != "lps":
+            numbers = exchange_ras_lps(numbers) if frame == "ras" else grid.index_to_point(numbers)
+        return int((~grid.contains(numbers)).sum())
+
+    def better_frames(self) -> Iterator[Frame]:
+        frames: tuple[Frame, ...] = ("lps", "ras", "voxel")
+        for frame in frames:
+            if self.outside_if(frame, self.grid) <= _REMAINING * len(self.outside()):
+                yield frame
+
+    def many_outside(self) -> bool:
+        return len(self.outside()) > max(1, _FEW * len(self.points))
+
+    def misses_image(self) -> bool:
+        """Whether no landmark is in the image, or in front of or behind it if it is a single slice."""
+        indices = self.grid.point_to_index(self.points) * (np.array(self.grid.size) > 1)
+        return not self.grid.contains(self.grid.index_to_point(indices)).any()
+
+    def keep_flag(self) -> str:
+        return f"{flag('coordinates', self.side)} {self.source.coordinates}"
+
+
+def check_placement(
+    pairs: Pairs, fixed_grid: Grid, moving_grid: Grid, *, fixed_stated: bool, moving_stated: bool
+) -> list[Finding]:
+    """Stop at a likely mistake of frame or order; warn of other landmarks outside their image.
+
+    A side whose coordinates the user has stated gets the same diagnosis as a warning, so nobody is stopped for good.
+    """
+    halves = (
+        _Half("fixed", pairs.fixed, pairs.fixed_list, fixed_grid, fixed_stated),
+        _Half("moving", pairs.moving, pairs.moving_list, moving_grid, moving_stated),
+    )
+    for half in halves:
+        if half.points.shape[1] != half.grid.dimension:
+            raise LandmarkError(
+                f"The {half.side} landmarks ({half.source.name}) are {half.points.shape[1]}D but the {half.side} image "
+                f"is {half.grid.dimension}D; use landmarks that were placed on this image."
+            )
+    exchanged = _fit_when_exchanged(*halves)
+    findings, errors, stopped = [], [], []
+    for half in halves:
+        if not len(outside := half.outside()):
+            continue
+        causes = [
+            f"when read as {_FRAME_NAMES[frame]} instead of {_FRAME_NAMES[half.source.coordinates]} "
+            f"({flag('coordinates', half.side)} {frame})"
+            for frame in half.better_frames()
+        ]
+        if exchanged:
+            causes.insert(0, "when the fixed and moving lists are exchanged")
+        hint = f", but fall inside {' or '.join(causes)}" if causes else ""
+        where = f"outside the {half.side} image"
+        if not half.stated and ((causes and half.many_outside()) or half.misses_image()):
+            count = f"{len(outside)} of the {len(half.points)} {half.side} landmarks ({half.source.name})"
+            errors.append(f"{count} lie {where}{hint or '; check that they were placed on this image'}.")
+            stopped.append(half.keep_flag())
+        else:
+            verb = "lies" if len(outside) == 1 else "lie"
+            sentence = f"The {half.side} {name_rows(pairs.labels, outside)} {verb} {where}"
+            findings.append(Finding("landmarks-outside", f"{sentence}{hint if len(outside) > 1 else ''}.", "warning"))
+    if errors:
+        raise LandmarkError(f"{' '.join(errors)} If they truly lie outside, confirm it with {' '.join(stopped)}.")
+    if not (fixed_stated and moving_stated) and _face_opposite_ways(pairs):
+        sentence = (
+            "The moving landmarks are turned half a circle about the head-foot axis from the fixed ones, as when one "
+            "list is RAS and was read as LPS; if so, correct it with --fixed-coordinates or --moving-coordinates."
+        )
+        findings.append(Finding("landmarks-turned", sentence, "warning"))
+    return findings
+
+
+def _fit_when_exchanged(fixed: _Half, moving: _Half) -> bool:
+    remaining = sum(
+        one.outside_if(one.source.coordinates, other.grid) for one, other in ((fixed, moving), (moving, fixed))
+    )
+    return remaining <= _REMAINING * (len(fixed.outside()) + len(moving.outside()))
+
+
+def _face_opposite_ways(pairs: Pairs) -> bool:
+    """The only sign of mixed RAS and LPS in images centred on the origin. 2D sections may lie at any angle."""
+    if pairs.fixed.shape[1] != 3:
+        return False
+    fixed, moving = ((points - points.mean(axis=0))[:, :2] for points in (pairs.fixed, pairs.moving))
+    return bool(np.vdot(fixed, moving) < _OPPOSED * np.linalg.norm(fixed) * np.linalg.norm(moving))

@@ -1,0 +1,171 @@
+"""Reading a landmark file of any format into LPS."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+
+from itkadapters.landmarks.formats import parse_lists
+from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image, grid_of
+from itkadapters.landmarks.model import Coordinates, Frame, Landmarks, Side, check_choice, flag, make_landmarks
+from itkadapters.text import quoted, read_text
+from warpsolver.errors import InputError
+from warpsolver.findings import Finding, list_in_words
+
+if TYPE_CHECKING:
+    import SimpleITK as sitk
+
+# Landmarks that span less than this share of their image were scaled by the wrong unit.
+_LEAST_SPAN = 0.01
+
+
+def read_landmarks(
+    path: str | os.PathLike[str],
+    *,
+    image: sitk.Image | None = None,
+    coordinates: Coordinates = "auto",
+    list_name: str | None = None,
+    side: Side | None = None,
+    encoding: str | None = None,
+) -> Landmarks:
+    """Read one list of landmarks.
+
+    Args:
+        path: A Slicer, ImageJ, BigWarp, elastix or MNI tag file, or a table. Its content decides the format.
+        image: The image that the landmarks were placed on. It converts voxel indices and settles the dimension.
+        coordinates: What the numbers are. "auto" follows the file; where that is silent, two columns are pixels and
+            three are LPS millimetres.
+        list_name: The name or number of a list, in a file that holds several.
+        side: Which half to take from a file of pairs.
+        encoding: The text encoding, for a file that is neither UTF-8 nor UTF-16.
+    """
+    check_choice("side", side, (None, *get_args(Side)))
+    check_choice(flag("coordinates", side), coordinates, get_args(Coordinates))
+    name = Path(path).name
+    text = read_text(path, encoding)
+    lists = parse_lists(text.content, name, None if image is None else image.GetDimension())
+    chosen, choice_findings = _choose_list(lists, name, list_name, side)
+    if not any(position is not None for position in chosen.positions):
+        raise InputError(
+            f"{name} holds no placed landmarks; check that it is the right file, saved after placing them."
+        )
+    frame, frame_findings = _choose_frame(chosen, name, coordinates, side)
+    dimension = chosen.dimension
+    landmarks = make_landmarks(
+        [position or [0.0] * dimension for position in chosen.positions],
+        chosen.labels,
+        placed=[position is not None for position in chosen.positions],
+        name=name,
+        coordinates=frame,
+        sigma=chosen.sigma,
+        trusted=chosen.trusted,
+    )
+    findings = (*text.findings, *choice_findings, *chosen.findings, *frame_findings, *landmarks.findings)
+    landmarks = replace(landmarks, findings=findings)
+    if frame != "voxel" and chosen.unit_mm not in (None, 1.0):
+        landmarks = _to_millimetres(landmarks, chosen.unit_mm or 1.0, image)
+    if image is not None:
+        return fit_to_image(landmarks, image)
+    if frame != "voxel":
+        return landmarks
+    if coordinates == "voxel" or chosen.needs_image:
+        raise InputError(
+            f"{name} holds voxel indices, which have no position without their image; give the image, or "
+            f"{flag('coordinates', side)} lps to use the numbers as they are."
+        )
+    sentence = f"No image was given for {name}, so its landmarks, and distances between them, stay in pixels."
+    return replace(landmarks, findings=(*findings, Finding(UNSCALED_PIXELS, sentence)))
+
+
+def _choose_list(
+    lists: list[PointList], name: str, list_name: str | None, side: Side | None
+) -> tuple[PointList, list[Finding]]:
+    titles = [f"{number} ({quoted(each.name)})" if each.name else str(number) for number, each in enumerate(lists, 1)]
+
+    def named(wanted: str) -> list[PointList]:
+        return [each for each in lists if each.name.casefold() == wanted.strip().casefold()]
+
+    if list_name is not None:
+        wanted = str(list_name)
+        matches = named(wanted) or [each for number, each in enumerate(lists, 1) if str(number) == wanted.strip()]
+        if len(matches) != 1:
+            raise InputError(
+                f"{name} has {len(matches) or 'no'} lists called {quoted(wanted)}; give {flag('list', side)} one of "
+                f"these numbers or names: {list_in_words(titles)}."
+            )
+        return matches[0], []
+    if len(lists) == 1:
+        if side and lists[0].is_half and not named(side):
+            raise InputError(f"{name} has only {lists[0].name} columns but was given as the {side} landmarks.")
+        return lists[0], []
+    matches = (named(side) if side else []) or [each for each in lists if each.is_point_list and each.positions]
+    if len(matches) != 1:
+        raise InputError(
+            f"{name} holds {len(lists)} lists of points, {list_in_words(titles)}; "
+            f"choose one by number or name with {flag('list', side)}."
+        )
+    if matches[0].is_half:
+        return matches[0], []
+    sentence = (
+        f"Of the {len(lists)} lists in {name}, list {titles[lists.index(matches[0])]} was used; "
+        f"{flag('list', side)} chooses another."
+    )
+    return matches[0], [Finding("list-chosen", sentence)]
+
+
+def _choose_frame(
+    points: PointList, name: str, coordinates: Coordinates, side: Side | None
+) -> tuple[Frame, list[Finding]]:
+    option = flag("coordinates", side)
+    if coordinates != "auto":
+        if points.frame in (None, coordinates):
+            return coordinates, []
+        sentence = f"{name} was read as {coordinates}, as {option} asks, although by its format it is {points.frame}."
+        return coordinates, [Finding("frame-overridden", sentence, "warning")]
+    if points.frame is None and points.doubt:
+        raise InputError(f"{name} {points.doubt}; say which is right with {option} lps or {option} ras.")
+    if points.frame is None and points.dimension == 2 and points.unit_mm is None:
+        sentence = (
+            f"{name} does not state its units, so its landmarks were read as pixels, counted from 0; "
+            f"if they are millimetres, give {option} lps."
+        )
+        return "voxel", [Finding("frame-assumed", sentence)]
+    if points.frame is None:
+        sentence = (
+            f"{name} does not state its coordinate system, so its landmarks were read as LPS"
+            f"{'' if points.unit_mm else ' millimetres'}; if that is wrong, give {option} ras or voxel."
+        )
+        return "lps", [Finding("frame-assumed", sentence)]
+    if points.doubt:
+        sentence = f"{name} {points.doubt}; it was read as {points.frame.upper()}, which {option} can change."
+        return points.frame, [Finding("frame-assumed", sentence, "warning")]
+    if points.frame == "voxel":
+        unit = "pixels" if points.dimension == 2 else "voxel indices"
+        sentence = f"The landmarks of {name} were read as {unit}; if they are millimetres, give {option} lps."
+        return "voxel", [Finding("frame-assumed", sentence)]
+    return points.frame, []
+
+
+def _to_millimetres(landmarks: Landmarks, unit_mm: float, image: sitk.Image | None) -> Landmarks:
+    """Convert, unless the image is in the file's unit too: neither ITK nor Slicer rescales a microscope's image."""
+    converted = replace(landmarks, points=landmarks.points * unit_mm)
+    if image is not None and _suits(landmarks, image) and not _suits(converted, image):
+        sentence = (
+            f"{landmarks.name} is in units of {unit_mm:g} mm, but its landmarks fit their image only as they are, "
+            "so they were not converted and distances are in the image's units."
+        )
+        return replace(landmarks, findings=(*landmarks.findings, Finding("units-kept", sentence, "warning")))
+    sentence = f"{landmarks.name} is in units of {unit_mm:g} mm, so its landmarks were converted to millimetres."
+    return replace(converted, findings=(*landmarks.findings, Finding("units-converted", sentence)))
+
+
+def _suits(landmarks: Landmarks, image: sitk.Image) -> bool:
+    """Whether most landmarks lie in the image, and not all in one speck of it."""
+    grid, points = grid_of(image), fit_to_image(landmarks, image).points
+    span = np.ptp(points, axis=0).max() / (grid.spacing * grid.size).max()
+    return bool(grid.contains(points).mean() > 0.5 and (span >= _LEAST_SPAN or len(points) == 1))
