@@ -71,7 +71,7 @@ def _rescale_type(header: Dataset) -> str | None:
 def _inherit_window(dataset: Dataset, header: Dataset) -> None:
     window = {key: frame_attribute(header, 0, key, "FrameVOILUTSequence") for key in ("WindowCenter", "WindowWidth")}
     if None not in window.values():
-        dataset.update(window)
+        dataset.update(item(**window))
 
 
 def _describe_ct(dataset: Dataset, header: Dataset) -> None:

@@ -45,7 +45,7 @@ def write_registered_series(
     moving: LoadedImage,
     progress: Progress = no_progress,
 ) -> None:
-    """Write `image` as a new series of the moving image's patient and study, in the fixed image's frame of reference."""
+    """Write `image` as a new series of the moving image's study, in the fixed image's frame of reference."""
     from itkadapters.dicom.derived import write_derived_series
 
     with _writing("The DICOM series"):
@@ -55,7 +55,7 @@ def write_registered_series(
 def write_spatial_registration(
     field: sitk.Image, path: str | os.PathLike[str], *, fixed: LoadedImage, moving: LoadedImage
 ) -> None:
-    """Write a displacement field over the fixed image, `moving = x + field(x)`, as a Deformable Spatial Registration."""
+    """Write a field over the fixed image, `moving = x + field(x)`, as a Deformable Spatial Registration."""
     from itkadapters.dicom.registration import write_registration
 
     with _writing("The DICOM registration"):
