@@ -10,6 +10,7 @@ from pydicom import Dataset
 
 from warpsolver.arrays import Array
 
+PROJECTION_MODALITIES = ("CR", "DX", "MG", "IO", "PX", "XA", "RF", "RG", "RTIMAGE")
 _CENTIMETRES = 3  # the code of ultrasound regions
 
 
@@ -92,7 +93,10 @@ def _placement(header: Dataset, index: int) -> tuple[Array | None, Array | None]
 
 
 def _spacing(header: Dataset, index: int) -> tuple[float, float] | None:
-    for keyword in ("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing", "ImagePlanePixelSpacing"):
+    keywords = ["PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing", "ImagePlanePixelSpacing"]
+    if header.get("Modality") in PROJECTION_MODALITIES:
+        keywords.insert(0, "ImagerPixelSpacing")  # ITK's choice, which landmarks placed in Slicer follow
+    for keyword in keywords:
         if (value := frame_attribute(header, index, keyword, "PixelMeasuresSequence")) is not None:
             between_rows, between_columns = _numbers([value] * 2 if isinstance(value, float) else value, 2).tolist()
             if between_rows > 0 and between_columns > 0:

@@ -79,10 +79,10 @@ def _sources(fixed: LoadedImage, moving: LoadedImage) -> tuple[DicomSource, Dico
 
 @contextmanager
 def _writing(what: str) -> Iterator[None]:
-    from itkadapters.dicom.scanning import quiet_pydicom
+    from itkadapters.dicom.scanning import using_headers
 
     try:
-        with quiet_pydicom():
+        with using_headers("One of the two series"):
             yield
     except OSError as error:
         cause = error.strerror or "the disk may be full"

@@ -90,9 +90,10 @@ def _decode(frame: Frame, subject: str) -> Array:
         raise InputError(f"{subject} is compressed in a way that SlicerWarp cannot decode; export it uncompressed.")
     try:
         header.file_meta.TransferSyntaxUID = syntax
-        pixels = _with_gdcm(header) if syntax in _GDCM_SYNTAXES else _with_pydicom(header)
+        pixels = _decompressed(header)
         if header.get("PhotometricInterpretation") == "PALETTE COLOR":
-            pixels = processing.apply_color_lut(pixels, header)
+            colours = processing.apply_color_lut(pixels, header)
+            pixels = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
         elif header.get("ModalityLUTSequence"):
             pixels = processing.apply_modality_lut(pixels, header)
         is_colour = header.get("SamplesPerPixel") == 3 or header.get("PhotometricInterpretation") == "PALETTE COLOR"
@@ -119,8 +120,16 @@ def _implied_syntax(header: Dataset) -> uid.UID:
     return uid.ExplicitVRLittleEndian if is_little_endian else uid.ExplicitVRBigEndian
 
 
-def _with_pydicom(header: Dataset) -> Array:
-    pixels = header.pixel_array
+def _decompressed(header: Dataset) -> Array:
+    if header.file_meta.TransferSyntaxUID in _GDCM_SYNTAXES:
+        return _with_gdcm(header)
+    try:
+        pixels = header.pixel_array
+    except RuntimeError:
+        # Pillow lacks some kinds of JPEG 2000, and some builds lack it altogether.
+        if header.file_meta.TransferSyntaxUID in uid.JPEG2000TransferSyntaxes:
+            return _with_gdcm(header)
+        raise
     if _IS_PYDICOM_2 and header.PhotometricInterpretation in ("YBR_FULL", "YBR_FULL_422"):
         return np.asarray(processing.convert_color_space(pixels, "YBR_FULL", "RGB"))
     return pixels

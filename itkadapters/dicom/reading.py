@@ -6,9 +6,9 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.dicom.choosing import choose
-from itkadapters.dicom.frames import Frame
+from itkadapters.dicom.frames import PROJECTION_MODALITIES, Frame
 from itkadapters.dicom.pixels import read_values
-from itkadapters.dicom.scanning import Scan, quiet_pydicom, scan
+from itkadapters.dicom.scanning import Scan, scan, using_headers
 from itkadapters.dicom.source import DicomSource
 from itkadapters.dicom.stacks import Stack, sort_into_stacks, without_copies
 from itkadapters.images.limits import check_size
@@ -19,12 +19,10 @@ from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
 from warpsolver.progress import Progress, share_of
 
-_PROJECTION_MODALITIES = ("CR", "DX", "MG", "IO", "PX", "XA", "RF", "RG", "RTIMAGE")
-
 
 def read_dicom(path: Path, role: str, series: str | None, progress: Progress) -> LoadedImage:
     place = the(role, "folder" if path.is_dir() else "DICOM file")
-    with quiet_pydicom():
+    with using_headers(place):
         found = scan(path, place, share_of(progress, 0, 0.4))
         frames = without_copies(found.frames)
         if not frames:
@@ -39,7 +37,8 @@ def read_dicom(path: Path, role: str, series: str | None, progress: Progress) ->
         _refuse_unusable(stack, subject)
         values, white = read_values(stack.frames, subject, share_of(progress, 0.4, 0.95))
         image, geometry = _build_image(values, stack, subject)
-        findings = (*choice, *_skipped(found, len(frames), place), *geometry, *_inverted(white, subject))
+        skipped = (*_skipped(found, len(frames), place), *_overlapping(stack, subject))
+        findings = (*choice, *skipped, *geometry, *_inverted(white, subject))
         return LoadedImage(image, stack.name, findings, dicom=_source(stack, white))
 
 
@@ -76,7 +75,7 @@ def _refuse_unusable(stack: Stack, subject: str) -> None:
 def _build_image(values: Array, stack: Stack, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
     first = stack.frames[0]
     spacing = first.spacing or (1.0, 1.0)
-    if first.axes is None or (len(values) == 1 and stack.modality in _PROJECTION_MODALITIES):
+    if first.axes is None or (len(values) == 1 and stack.modality in PROJECTION_MODALITIES):
         image = sitk.GetImageFromArray(values[0], isVector=values.ndim == 4)
         image.SetSpacing(spacing)
         return image, _scale_findings(first, subject)
@@ -99,9 +98,16 @@ def _thickness(frame: Frame) -> float:
 def _scale_findings(frame: Frame, subject: str) -> tuple[Finding, ...]:
     if frame.spacing is None:
         return (Finding("picture-spacing", f'{subject} has no physical scale, so 1 "mm" here is 1 pixel.'),)
-    if frame.get("ImagerPixelSpacing") is not None and frame.get("PixelSpacing") is None:
+    is_projection = frame.get("Modality") in PROJECTION_MODALITIES
+    if is_projection and any(map(frame.get, ("ImagerPixelSpacing", "ImagePlanePixelSpacing"))):
         sentence = f"{subject} is measured at the detector, so its millimetres include the magnification of the beam."
         return (Finding("detector-spacing", sentence),)
+    if is_projection or (frame.get("Modality") == "US" and frame.axes is None and not frame.get("PixelSpacing")):
+        sentence = (
+            f"{subject} gives its pixels a width of {frame.spacing[0]:.3g} mm in a way that ITK and Slicer may "
+            "overlook; if they show 1 mm, points picked there are in pixels."
+        )
+        return (Finding("spacing-unlike-itk", sentence, "warning"),)
     return ()
 
 
@@ -115,6 +121,11 @@ def _skipped(found: Scan, kept_frame_count: int, place: str) -> list[Finding]:
     return (
         [Finding("files-skipped", f"{place} also holds {list_in_words(kinds)}, which were not used.")] if kinds else []
     )
+
+
+def _overlapping(stack: Stack, subject: str) -> list[Finding]:
+    sentence = f"{subject} covers {stack.overlap_count} of its slice positions twice; the earlier slices were used."
+    return [Finding("slices-overlap", sentence, "warning")] if stack.overlap_count else []
 
 
 def _inverted(white: float | None, subject: str) -> list[Finding]:

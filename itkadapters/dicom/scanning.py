@@ -11,7 +11,7 @@ import pydicom
 
 from itkadapters.dicom.frames import Frame, frame_count, frames_of
 from itkadapters.images.formats import DICOM_SUFFIXES, looks_like_dicom
-from warpsolver.errors import InputError
+from warpsolver.errors import InputError, SlicerWarpError
 from warpsolver.progress import Progress
 
 MOST_FILES = 100_000
@@ -28,15 +28,23 @@ class Scan:
     file_count: int
     frames: list[Frame] = field(default_factory=list)
     damaged: list[tuple[int, str]] = field(default_factory=list)
+    frame_count: int = 0
     other_count: int = 0
 
 
 @contextmanager
-def quiet_pydicom() -> Iterator[None]:
-    """pydicom's complaints about values quote them, and they may identify the patient."""
+def using_headers(subject: str) -> Iterator[None]:
+    """pydicom parses a value when it is first used, and its complaints quote values that may identify the patient."""
     with warnings.catch_warnings(), pydicom.config.disable_value_validation():
         warnings.simplefilter("ignore")
-        yield
+        try:
+            yield
+        except (SlicerWarpError, MemoryError, OSError):
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{subject} has a damaged DICOM header ({type(error).__name__}); copy or export the series again."
+            ) from None
 
 
 def scan(path: Path, subject: str, progress: Progress) -> Scan:
@@ -47,7 +55,7 @@ def scan(path: Path, subject: str, progress: Progress) -> Scan:
             _add(found, file, place)
         else:
             found.other_count += 1
-        if len(found.frames) > MOST_FRAMES:
+        if found.frame_count > MOST_FRAMES:
             raise InputError(f"{subject} holds more than {MOST_FRAMES:,} slices; give the folder of one series.")
         progress("Reading DICOM headers", place / len(paths))
     return found
@@ -82,7 +90,10 @@ def _add(found: Scan, path: Path, place: int) -> None:
         header = pydicom.dcmread(path, defer_size=_DEFER_BYTES, force=True)
         series_uid = str(header.get("SeriesInstanceUID") or "")
         if any(keyword in header for keyword in PIXEL_KEYWORDS):
-            if frame_count(header) <= MOST_FRAMES and int(header.Rows) and int(header.Columns):
+            found.frame_count += frame_count(header)
+            if found.frame_count > MOST_FRAMES:
+                return
+            if int(header.Rows) and int(header.Columns):
                 found.frames += list(frames_of(path, header))
                 return
         elif _is_no_image(path, header):

@@ -13,6 +13,8 @@ from warpsolver.arrays import Array
 _SAME_COSINES = 5e-4
 _SAME_SPACING = 2e-4
 _SAME_DEPTH_MM = 1e-3
+# Scans taken in several runs may repeat a few slices where the runs meet. More repeats mean several volumes.
+_MOST_OVERLAP = 0.1
 
 # What tells apart the volumes of one series that cover the same slices: attribute, functional group, wording.
 _VOLUME_MARKS = (
@@ -36,11 +38,13 @@ class Stack:
     """Parallel frames in order of depth, or the frames of one file that has no geometry.
 
     `key` is the series number, with a part number where that alone would be ambiguous: "3", "4-1", "4-2".
+    `overlap_count` slices were dropped for lying where an earlier one does.
     """
 
     key: str
     frames: list[Frame]
     mark: str
+    overlap_count: int
 
     @property
     def modality(self) -> str:
@@ -92,7 +96,9 @@ def sort_into_stacks(frames: list[Frame]) -> list[Stack]:
     for members, mark in parts:
         number = _series_number(members[0])
         seen[number] += 1
-        stacks.append(Stack(f"{number}-{seen[number]}" if totals[number] > 1 else str(number), members, mark))
+        key = f"{number}-{seen[number]}" if totals[number] > 1 else str(number)
+        kept = _without_overlap(members)
+        stacks.append(Stack(key, kept, mark, len(members) - len(kept)))
     return stacks
 
 
@@ -160,9 +166,16 @@ def _repeats(frames: list[Frame]) -> bool:
     return bool((np.diff(_depths(frames)) < _SAME_DEPTH_MM).any())
 
 
+def _without_overlap(frames: list[Frame]) -> list[Frame]:
+    positions = np.split(np.arange(len(frames)), 1 + np.flatnonzero(np.diff(_depths(frames)) >= _SAME_DEPTH_MM))
+    if len(frames) - len(positions) > _MOST_OVERLAP * len(positions):
+        return frames
+    return [min((frames[index] for index in indices), key=_instance_order) for indices in positions]
+
+
 def _by_volume(frames: list[Frame], mark: str) -> list[tuple[list[Frame], str]]:
     """Split frames that cover the same slices several times, by the first attribute that separates whole volumes."""
-    if not _repeats(frames):
+    if not _repeats(_without_overlap(frames)):
         return [(frames, mark)]
     slice_count = 1 + int((np.diff(_depths(frames)) >= _SAME_DEPTH_MM).sum())
     for keyword, group, wording in _VOLUME_MARKS:

@@ -15,6 +15,7 @@ from pathlib import Path
 import SimpleITK as sitk
 
 from itkadapters.images.itk_io import bytes_per_voxel
+from itkadapters.images.nifti_forms import is_gzipped, partner
 
 _BLOCK_BYTES = 1 << 20
 _LONGEST_TEXT_HEADER = 1 << 16
@@ -33,9 +34,8 @@ def is_complete(header: sitk.ImageFileReader) -> bool:
 def holds_bytes(path: Path, count: int) -> bool:
     """Whether a file, unpacked and with its checksum verified if it is gzipped, has at least `count` bytes."""
     try:
-        with path.open("rb") as file:
-            if file.read(2) != b"\x1f\x8b" or path.suffix.lower() != ".gz":
-                return path.stat().st_size >= count
+        if not is_gzipped(path):
+            return path.stat().st_size >= count
         with gzip.open(path) as stream:
             return sum(map(len, iter(lambda: stream.read(_BLOCK_BYTES), b""))) >= count
     except (OSError, EOFError, zlib.error):
@@ -56,10 +56,7 @@ def _nifti(path: Path, header: sitk.ImageFileReader) -> bool:
         int(header.GetMetaData(f"dim[{axis}]")) for axis in range(1, int(header.GetMetaData("dim[0]")) + 1)
     ) * (int(header.GetMetaData("bitpix")) // 8)
     count = int(float(header.GetMetaData("vox_offset"))) + stored_bytes
-    stem, _, suffix = path.name.removesuffix(".gz").rpartition(".")
-    if suffix.lower() != "hdr":
-        return holds_bytes(path, count)
-    return any(holds_bytes(path.with_name(stem + ending), count) for ending in (".img", ".img.gz", ".IMG"))
+    return holds_bytes(partner(path, ".img"), count)
 
 
 def _attached_after(last_line: bytes, raw_mark: bytes) -> "_Check":

@@ -35,7 +35,8 @@ def to_itk_image(image: sitk.Image) -> Any:
 def from_itk_image(image: Any) -> sitk.Image:
     """A copy of an itk image, whose pipeline is brought up to date first."""
     itk = import_optional("itk", "Reading an itk image")
-    voxels = itk.array_view_from_image(image)
+    image.Update()
+    voxels = itk.array_view_from_image(image, update=False)
     dimension = image.GetImageDimension()
     if voxels is None or voxels.size == 0:
         raise InputError("The itk image has no voxels; allocate and fill it first.")

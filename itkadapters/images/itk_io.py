@@ -9,9 +9,17 @@ import SimpleITK as sitk
 from itkadapters.images.limits import check_size
 from warpsolver.errors import InputError
 
+# ITK's messages may quote a file's bytes, which SimpleITK then fails to decode.
+ITK_ERRORS = (RuntimeError, UnicodeDecodeError)
+
 
 def damaged(subject: str) -> InputError:
     return InputError(f"{subject} is damaged or cut short; copy or export it again.")
+
+
+def itk_can_open(path: Path) -> bool:
+    """Names in a legacy code page reach Python as lone surrogates, on which SimpleITK crashes."""
+    return not any("\ud800" <= character <= "\udfff" for character in str(path))
 
 
 @contextmanager
@@ -34,7 +42,7 @@ def read_header(path: Path, io: str, subject: str) -> sitk.ImageFileReader | Non
         with quiet_itk():
             header.ReadImageInformation()
         check_size(header.GetSize(), bytes_per_voxel(header), subject)
-    except RuntimeError:
+    except ITK_ERRORS:
         return None
     return header
 
@@ -49,7 +57,7 @@ def read_voxels(header: sitk.ImageFileReader, subject: str) -> sitk.Image:
     try:
         with quiet_itk():
             image = header.Execute()
-    except RuntimeError as error:
+    except ITK_ERRORS as error:
         if "allocate" in str(error):
             raise InputError(f"{subject} does not fit in this computer's memory; crop or downsample it.") from None
         remedy = "copy or export it again"

@@ -9,7 +9,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.images.files import read_file
-from itkadapters.images.formats import looks_like_dicom
+from itkadapters.images.formats import io_for_suffix, looks_like_dicom
 from itkadapters.images.itk_images import from_itk_image, is_itk_image
 from itkadapters.images.limits import check_size
 from itkadapters.images.loaded import LoadedImage, the
@@ -59,9 +59,8 @@ def _load_path(source: str | os.PathLike[str], role: str, series: str | None, pr
         _refuse_series(series, role)
         return read_file(path, f"{the(role, 'image')} {path.name}")
     except OSError as error:
-        raise InputError(
-            f"{the(role, 'image')} cannot be read ({error.strerror}); check the path and its permissions."
-        ) from None
+        subject = the(role, f"image {path.name}" if io_for_suffix(path) else "image")
+        raise InputError(f"{subject} cannot be read ({error.strerror}); check the path and its permissions.") from None
 
 
 def _refuse_series(series: str | None, role: str) -> None:
@@ -97,7 +96,12 @@ def _with_plain_grid(loaded: LoadedImage, subject: str) -> LoadedImage:
         raise InputError(f"{subject} has a position or voxel size that is not a number; export it again.")
     if is_orthogonal(steps):
         return loaded
-    if dimension == 2:
-        raise InputError(f"{subject} has axes that are not at right angles; resample it onto a rectangular grid.")
-    volume, findings = volume_from_affine(sitk.GetArrayViewFromImage(image), steps, origin, subject)
-    return dataclasses.replace(loaded, image=volume, findings=(*loaded.findings, *findings))
+    voxels = sitk.GetArrayViewFromImage(image)
+    if dimension == 3:
+        image, findings = volume_from_affine(voxels, steps, origin, subject)
+    else:
+        in_space = np.eye(3)
+        in_space[:2, :2] = steps
+        volume, findings = volume_from_affine(voxels[None], in_space, np.append(origin, 0), subject)
+        image = volume[:, :, 0]
+    return dataclasses.replace(loaded, image=image, findings=(*loaded.findings, *findings))

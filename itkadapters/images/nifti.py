@@ -15,15 +15,15 @@ import SimpleITK as sitk
 from itkadapters.images.completeness import holds_bytes, is_complete
 from itkadapters.images.itk_io import damaged, read_header, read_voxels
 from itkadapters.images.limits import check_size
+from itkadapters.images.nifti_forms import in_lps_millimetres, read_forms
 from itkadapters.images.regridding import POSITION_TOLERANCE_MM, is_orthogonal, volume_from_affine
 from warpsolver.arrays import Array, lengths
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding
 from warpsolver.optional import import_optional
 
-_RAS_TO_LPS = np.array([[-1.0], [-1.0], [1.0]])
-_MILLIMETRES_BY_UNIT_CODE = {1: 1000.0, 3: 0.001}
-_SCANNER_CODE = 1
+# The qform's rotation loses half its digits near a half turn, which is the usual orientation of a scan.
+_QFORM_ROUNDING_MM = 1.0
 
 
 def read_nifti(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
@@ -32,42 +32,33 @@ def read_nifti(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...
         return _read_with_nibabel(path, subject)
     if not is_complete(header):
         raise damaged(subject)
-    sform_code, qform_code = (int(header.GetMetaData(f"{form}_code")) for form in ("sform", "qform"))
-    findings = []
-    if header.GetDimension() >= 3 and sform_code <= 0 and qform_code <= 0:
-        findings.append(_no_orientation(subject))
-    elif header.GetDimension() >= 3 and sform_code > 0:
-        rows = np.array([header.GetMetaData(f"srow_{axis}").split() for axis in "xyz"], float)
-        sform = _in_lps_millimetres(rows, int(header.GetMetaData("xyzt_units")))
-        itk_form = _affine_of(header)
-        gap = _largest_gap(sform, itk_form, header.GetSize()[:3])
-        if gap > POSITION_TOLERANCE_MM:
-            # A qform cannot hold shear: if it starts where a sheared sform does, it only approximates that.
-            same_start = np.linalg.norm(sform[:, 3] - itk_form[:, 3]) <= POSITION_TOLERANCE_MM
-            sheared = not is_orthogonal(sform[:, :3])
-            if qform_code <= 0 or (sheared and (same_start or sform_code == _SCANNER_CODE)):
-                image, regridding = _read_with_nibabel(path, subject)
-                return image, (*regridding, _placed_unlike_itk(subject, gap))
-            findings.append(_forms_disagree(subject, "qform", gap))
-        elif qform_code > 0:
-            qform = _in_lps_millimetres(_qform_of(header), int(header.GetMetaData("xyzt_units")))
-            if (gap := _largest_gap(qform, itk_form, header.GetSize()[:3])) > POSITION_TOLERANCE_MM:
-                findings.append(_forms_disagree(subject, "sform", gap))
-    return read_voxels(header, subject), tuple(findings)
+    if header.GetDimension() < 3:
+        return read_voxels(header, subject), ()
+    forms = read_forms(path)
+    sform, qform, itk_form = forms.sform, forms.qform, _affine_of(header)
+    if sform is None:
+        return read_voxels(header, subject), (_no_orientation(subject),) if qform is None else ()
+
+    size = header.GetSize()[:3]
+    sform_gap = _largest_gap(sform, itk_form, size)
+    if sform_gap > POSITION_TOLERANCE_MM and (qform is None or _is_approximated(sform, qform, forms.sform_is_scanner)):
+        image, regridding = _read_with_nibabel(path, subject)
+        return image, (*regridding, _placed_unlike_itk(subject, sform_gap))
+    qform_gap = 0.0 if qform is None else _largest_gap(qform, itk_form, size)
+    chosen, gap = ("qform", sform_gap) if sform_gap > qform_gap else ("sform", qform_gap)
+    return read_voxels(header, subject), (_forms_disagree(subject, chosen, gap),) if gap > _QFORM_ROUNDING_MM else ()
+
+
+def _is_approximated(sform: Array, qform: Array, is_scanner: bool) -> bool:
+    """A qform cannot hold shear. If it describes the same space as a sheared sform, it only approximates that."""
+    same_start = np.linalg.norm(sform[:, 3] - qform[:, 3]) <= POSITION_TOLERANCE_MM
+    return not is_orthogonal(sform[:, :3]) and bool(same_start or is_scanner)
 
 
 def _affine_of(header: sitk.ImageFileReader) -> Array:
     dimension = header.GetDimension()
     steps = np.reshape(header.GetDirection(), (dimension, dimension)) * header.GetSpacing()
     return np.column_stack([steps[:3, :3], header.GetOrigin()[:3]])
-
-
-def _qform_of(header: sitk.ImageFileReader) -> Array:
-    return np.array(header.GetMetaData("qto_xyz").split(), float).reshape(4, 4)[:3]
-
-
-def _in_lps_millimetres(ras_rows: Array, units: int) -> Array:
-    return np.asarray(ras_rows * _RAS_TO_LPS * _MILLIMETRES_BY_UNIT_CODE.get(units & 7, 1.0))
 
 
 def _largest_gap(first: Array, second: Array, size: tuple[int, ...]) -> float:
@@ -113,13 +104,12 @@ def _read_with_nibabel(path: Path, subject: str) -> tuple[sitk.Image, tuple[Find
         )
     if not holds_bytes(Path(stored.file_like), stored.offset + math.prod(file.shape) * stored.dtype.itemsize):
         raise damaged(subject)
-    affine = _in_lps_millimetres(file.affine[:3], units)
+    affine = in_lps_millimetres(file.affine[:3], units)
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:, :3]) < 3:
         raise InputError(f"{subject} has an orientation matrix that describes no volume; export it again.")
-    image, findings = volume_from_affine(_real_values(stored, subject), affine[:, :3], affine[:, 3], subject)
     if file.header["sform_code"] <= 0 and file.header["qform_code"] <= 0:
         raise InputError(f"{subject} does not say how it lies in the patient; export it again with its orientation.")
-    return image, findings
+    return volume_from_affine(_real_values(stored, subject), affine[:, :3], affine[:, 3], subject)
 
 
 def _real_values(stored: Any, subject: str) -> Array:

@@ -3,6 +3,7 @@
 import os
 import struct
 import tempfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import SimpleITK as sitk
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.compression import write_gzip
 from itkadapters.images.formats import io_for_suffix
-from itkadapters.images.itk_io import erase_metadata, quiet_itk, read_header
+from itkadapters.images.itk_io import erase_metadata, itk_can_open, quiet_itk, read_header
 from warpsolver.errors import OutputError
 from warpsolver.findings import list_in_words
 
@@ -21,13 +22,11 @@ _PICTURE_TYPES = {
     ".png": ("uint8", "uint16"),
     ".tif": _TIFF_TYPES,
     ".tiff": _TIFF_TYPES,
-    ".jpg": ("uint8",),
-    ".jpeg": ("uint8",),
 }
 _NIFTI_SUFFIXES = (".nii.gz", ".nii")
 _SUFFIXES = (*_NIFTI_SUFFIXES, ".nrrd", ".mha", *_PICTURE_TYPES)
-_COMPRESSION_LEVELS = {".png": 1, ".jpg": 95, ".jpeg": 95}
 
+_PNG_HEADER_BYTES = 1024
 _LONGEST_NIFTI_SIDE = 32767
 _NIFTI_HEADER_BYTES = 352
 _NIFTI_SIZE_OFFSET = 42
@@ -43,15 +42,17 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str]) -> None:
     """Write voxels and geometry, and no other metadata. A failure may leave a partial file: callers stage it."""
     path = Path(path)
     suffix = next((suffix for suffix in _SUFFIXES if path.name.lower().endswith(suffix)), None)
-    if suffix is None:
-        raise OutputError(f"The image format of {path.name} is not known; the choices are {list_in_words(_SUFFIXES)}.")
+    if suffix is None or (suffix == ".mha" and path.suffix != suffix):  # given .MHA, ITK writes two other files
+        raise OutputError(f"{path.name} must end in one of the lossless formats {list_in_words(_SUFFIXES)}.")
     if loss := _loss(image, suffix):
         raise OutputError(f"{path.name} cannot hold {loss}; use {default_suffix(image, is_picture=False)} instead.")
     try:
         if suffix in _NIFTI_SUFFIXES:
             _write_nifti(image, path, compressed=suffix.endswith(".gz"))
         else:
-            _write_with_itk(image, path, _COMPRESSION_LEVELS.get(suffix))
+            _write_with_itk(image, path)
+        if suffix == ".png":
+            _restore_png_spacing(image, path)
     except OSError as error:
         raise OutputError(
             f"{path.name} could not be written ({error.strerror or error}); check the folder and its free space."
@@ -67,30 +68,44 @@ def _loss(image: sitk.Image, suffix: str) -> str | None:
     if image.GetDimension() != 2:
         return "the geometry of a volume"
     components = image.GetNumberOfComponentsPerPixel()
-    allowed = {".png": (1, 2, 3, 4), ".tif": (1, 3, 4), ".tiff": (1, 3, 4)}.get(suffix, (1, 3))
-    if sitk.GetArrayViewFromImage(image).dtype.name not in _PICTURE_TYPES[suffix] or components not in allowed:
+    if sitk.GetArrayViewFromImage(image).dtype.name not in _PICTURE_TYPES[suffix] or components not in (1, 3, 4):
         return f"pixels of the type '{image.GetPixelIDTypeAsString()}'"
     if any(image.GetOrigin()) or image.GetDirection() != (1, 0, 0, 1):
         return "the image's origin and direction"
     return None
 
 
-def _write_with_itk(image: sitk.Image, path: Path, compression_level: int | None = None) -> None:
+def _write_with_itk(image: sitk.Image, path: Path) -> None:
     if image.GetMetaDataKeys():
         image = sitk.Image(image)
+        image.MakeUnique()
         erase_metadata(image)
     io = io_for_suffix(path)
     assert io is not None
+    if not itk_can_open(path):
+        raise OutputError(f"The path {str(path)!a} is not valid Unicode, which ITK cannot write to; choose another.")
     path.write_bytes(b"")  # Python names the cause where ITK would not
     try:
         with quiet_itk():
-            sitk.WriteImage(image, str(path), compression_level is not None, compression_level or -1, imageIO=io)
+            sitk.WriteImage(image, str(path), useCompression=io == "PNGImageIO", compressionLevel=1, imageIO=io)
     except RuntimeError:
         raise OSError("the disk may be full") from None
     # Several of ITK's writers report success on a full disk.
     header = read_header(path, io, path.name)
     if header is None or not is_complete(header):
         raise OSError("the disk may be full")
+
+
+def _restore_png_spacing(image: sitk.Image, path: Path) -> None:
+    """ITK rounds the spacing to five digits, after which its filters refuse to pair the picture with the fixed one."""
+    content = memoryview(path.read_bytes())
+    start = bytes(content[:_PNG_HEADER_BYTES]).index(b"sCAL") - 4
+    length, _, unit = struct.unpack_from(">I4sc", content, start)
+    chunk = b"sCAL" + unit + "\0".join(map(repr, image.GetSpacing())).encode()
+    with path.open("wb") as file:
+        file.write(content[:start])
+        file.write(struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)))
+        file.write(content[start + length + 12 :])
 
 
 def _write_nifti(image: sitk.Image, path: Path, compressed: bool) -> None:

@@ -123,9 +123,10 @@ def _vertebra(name: str) -> Point:
 
 
 def _ellipsoid(points: Array, centre: Point, radii: Point) -> Array:
-    scaled = (points - np.float32(centre)) / np.float32(radii)
+    middle, axes = np.array([centre, radii], np.float32)
+    scaled = (points - middle) / axes
     level = lengths(scaled)
-    return np.asarray((level - 1) * (level + 1e-6) / (lengths(scaled / np.float32(radii)) + 1e-6 / min(radii)))
+    return np.asarray((level - 1) * (level + 1e-6) / (lengths(scaled / axes) + 1e-6 / min(radii)))
 
 
 def _tube(points: Array, path: tuple[Point, ...], radius: float) -> Array:
