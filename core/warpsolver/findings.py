@@ -33,3 +33,14 @@ def list_in_words(names: Iterable[str]) -> str:
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def millimetres(distance: float) -> str:
+    """A distance to the precision that a reader can use."""
+    return (
+        f"{distance:.0f} mm"
+        if distance >= 99.95
+        else f"{distance:.1f} mm"
+        if distance >= 0.995
+        else f"{distance:.2g} mm"
+    )

@@ -1,0 +1,1 @@
+"""Making mappings from landmark pairs."""

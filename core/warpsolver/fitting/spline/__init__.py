@@ -1,0 +1,1 @@
+"""Smoothing splines: their priors, linear systems and automatic choices."""

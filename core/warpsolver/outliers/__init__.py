@@ -1,0 +1,1 @@
+"""Finding landmarks that the others contradict."""

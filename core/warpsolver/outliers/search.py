@@ -1,0 +1,144 @@
+"""The search for blunders.
+
+Dropping the worst landmark in turn misses blunders that hide each other. This starts from the landmarks that agree best
+on an affine map, and admits the others as long as the spline through those admitted predicts them.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from warpsolver.arrays import Array, lengths
+from warpsolver.errors import LandmarkError
+from warpsolver.fitting.problem import Problem, pose, spanned_dimensions
+from warpsolver.fitting.spline.selection import choose_spline
+from warpsolver.fitting.spline.variance import PredictionVariance
+from warpsolver.landmarks import LandmarkPairs
+from warpsolver.options import Options
+from warpsolver.outliers.groups import moving_together
+from warpsolver.outliers.trimmed import trimmed_misfit
+from warpsolver.progress import Progress
+
+_CORE_SHARE = 0.6
+_SPARE_LANDMARKS = 3  # beyond those that the affine part takes; with fewer, nothing can be told from chance
+_FALSE_ALARM = 0.005  # for a whole list
+_TAIL_FREEDOM = 10.0  # real errors have tails like Student's t with about this many degrees of freedom
+_LEAST_MISS = 0.01  # of the landmarks' spread: among near-perfect landmarks a miss below this is still no blunder
+_SURE = 0.7  # of the limit; between this and the limit, a landmark is judged again once more is known
+_MOST_ROUNDS = 12
+_MOST_BLENDED = 200  # with more landmarks the thin-plate spline alone judges, three times as fast
+_MOST_JUDGES = 1000
+
+
+class Verdict(NamedTuple):
+    suspects: Array  # mask
+    together: Array  # mask: poorly predicted, but moving with their neighbours
+    swaps: list[tuple[int, int]]
+    doubted: Array  # mask: trusted, but predicted as badly as a blunder
+    misses: Array  # distances from the predictions
+
+
+class _Judgement(NamedTuple):
+    misses: Array  # each value minus its prediction by the other admitted landmarks
+    limits: Array  # the distance past which a miss is a blunder
+
+    @property
+    def excess(self) -> Array:
+        return np.asarray(np.nan_to_num(lengths(self.misses) / self.limits))
+
+
+def judge_pairs(pairs: LandmarkPairs, progress: Progress) -> Verdict | None:
+    """The verdict on every pair, whatever the model; None if they are too few or too flat to check each other."""
+    rows = pairs.distinct
+    try:
+        problem = pose(dataclasses.replace(pairs, anchors=pairs.anchors[:0]), rows, Options())[1]
+    except LandmarkError:
+        return None
+    if len(problem) <= problem.dimension + 1 + _SPARE_LANDMARKS:
+        return None
+    verdict = _search(problem, np.isin(rows, pairs.same_pair[pairs.trusted]), progress)
+    place = np.empty(len(pairs), int)
+    place[rows] = np.arange(len(rows))
+    place = place[pairs.same_pair]
+    swaps = [(int(rows[a]), int(rows[b])) for a, b in verdict.swaps]
+    return Verdict(
+        verdict.suspects[place], verdict.together[place], swaps, verdict.doubted[place], verdict.misses[place]
+    )
+
+
+def _search(problem: Problem, trusted: Array, progress: Progress) -> Verdict:
+    admitted = _core(problem, trusted)
+    retried = trusted.copy()
+    for round_ in range(_MOST_ROUNDS):
+        progress("Checking the landmarks", round_ / _MOST_ROUNDS)
+        judgement = _judge(problem, admitted)
+        excess = judgement.excess
+        sure, passable = ~admitted & (excess < _SURE), ~admitted & (excess < 1)
+        # An admitted blunder widens its own limit, so a doubtful landmark is judged once more from outside.
+        doubtful = admitted & ~retried & (excess > _SURE)
+        if passable.any():
+            admitted = admitted | (sure if sure.any() else passable)
+        elif doubtful.any() and _can_judge(problem, admitted & ~doubtful):
+            admitted, retried = admitted & ~doubtful, retried | doubtful
+        else:
+            break
+    suspects = ~admitted & (excess >= 1)
+    swaps = _swaps(problem, judgement, suspects, trusted)
+    swapped = np.isin(np.arange(len(problem)), swaps)
+    together = moving_together(problem, judgement.misses, suspects & ~swapped, judgement.excess)
+    return Verdict(
+        (suspects & ~together) | swapped, together, swaps, trusted & (excess >= 1), lengths(judgement.misses)
+    )
+
+
+def _can_judge(problem: Problem, admitted: Array) -> bool:
+    enough = admitted.sum() >= problem.dimension + 1 + _SPARE_LANDMARKS
+    return bool(enough and spanned_dimensions(problem.sites[admitted]) == problem.dimension)
+
+
+def _core(problem: Problem, trusted: Array) -> Array:
+    ranks = trimmed_misfit(problem, _CORE_SHARE).argsort(kind="stable").argsort()
+    size = math.ceil(_CORE_SHARE * len(problem))
+    while size < len(problem) and not _can_judge(problem, (ranks < size) | trusted):
+        size += 1 + len(problem) // 100
+    return np.asarray((ranks < size) | trusted)
+
+
+def _judge(problem: Problem, admitted: Array) -> _Judgement:
+    from scipy.special import fdtri
+
+    judges = np.flatnonzero(admitted)
+    if len(judges) > _MOST_JUDGES:
+        judges = np.sort(np.random.default_rng(0).choice(judges, _MOST_JUDGES, replace=False))
+    others = np.setdiff1d(np.arange(len(problem)), judges)
+    jury = problem.subset(judges)
+    spline = choose_spline(jury, Options(kernel="auto" if len(problem) <= _MOST_BLENDED else "tps"))
+    prediction = PredictionVariance(spline)
+    misses, variances = np.empty_like(problem.values), np.empty(len(problem))
+    misses[judges], variances[judges] = spline.leave_one_out(), prediction.held_out(jury.noise)
+    if len(others):
+        misses[others] = problem.values[others] - spline.solve(jury.values)(problem.sites[others])
+        variances[others] = prediction.at(problem.sites[others], problem.noise[others])
+
+    k = problem.values.shape[1]
+    freedom = 1 / (1 / (k * spline.parts[0][0].freedom) + 1 / _TAIL_FREEDOM)
+    ratio = fdtri(k, freedom, 1 - _FALSE_ALARM / min(len(problem), _MOST_BLENDED))
+    least = _LEAST_MISS * np.median(lengths(jury.values - jury.values.mean(axis=0)))
+    return _Judgement(misses, np.maximum(np.sqrt(k * ratio * variances), least))
+
+
+def _swaps(problem: Problem, judgement: _Judgement, suspects: Array, trusted: Array) -> list[tuple[int, int]]:
+    """Pairs of landmarks that each lie where the other is expected."""
+    expected, distances = problem.values - judgement.misses, lengths(judgement.misses)
+    allowed = np.minimum(judgement.limits, distances / 2)
+    free, swaps = ~trusted, []
+    for a in np.flatnonzero(suspects)[:_MOST_JUDGES]:
+        there, here = lengths(problem.values - expected[a]), lengths(problem.values[a] - expected)
+        fits = free & free[a] & (there < allowed[a]) & (here < allowed)
+        if fits.any():
+            b = int(np.where(fits, there + here, np.inf).argmin())
+            free[[a, b]] = False
+            swaps.append((int(a), b))
+    return swaps

@@ -1,0 +1,80 @@
+"""A fitted warp, with all that is known about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from warpsolver.arrays import Array, lengths
+from warpsolver.errors import LandmarkError, UndefinedError
+from warpsolver.findings import Finding
+from warpsolver.fitting.estimator import Component
+from warpsolver.fitting.model import Model
+from warpsolver.landmarks import LandmarkPairs
+from warpsolver.mappings import Inverse, Mapping
+from warpsolver.options import Options
+from warpsolver.uncertainty.radius import TOO_FEW, ErrorModel
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The fields are what `warp.json` stores. The rest is rebuilt from them when it is first needed."""
+
+    pairs: LandmarkPairs
+    options: Options
+    mapping: Mapping
+    components: tuple[Component, ...]
+    suspects: Array  # mask of the pairs that look wrong
+    excluded: Array  # mask of the pairs left out
+    held_out_errors: Array  # distances; NaN where the other landmarks cannot predict one
+    condition_number: float | None
+    findings: tuple[Finding, ...]
+    repaired: bool = False
+
+    def remembering(self, model: Model) -> "Solution":
+        """Spares the rebuilding of a model that is at hand."""
+        self.__dict__["model"] = model
+        return self
+
+    @cached_property
+    def model(self) -> Model:
+        """The fit as it was before any repair."""
+        return Model.fitted(self.pairs, self.excluded, self.options, self.components)
+
+    @property
+    def linear_model(self) -> Model:
+        """The model, for questions about moving its landmarks, which a repair would answer differently each time."""
+        if self.repaired:
+            raise UndefinedError(
+                "This warp was repaired to remove folds, so it is not linear in its landmarks; "
+                "ask the warp that the folds option warn gives."
+            )
+        return self.model
+
+    @cached_property
+    def residuals(self) -> Array:
+        return lengths(self.mapping(self.pairs.fixed) - self.pairs.moving)
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        return Inverse(self.mapping, self.pairs.fixed[self.pairs.distinct])
+
+    @property
+    def _is_default_fit(self) -> bool:
+        return self.options == Options(outliers=self.options.outliers) and bool((self.excluded == self.suspects).all())
+
+    @cached_property
+    def error_model(self) -> ErrorModel:
+        try:
+            return ErrorModel(
+                self.model if self._is_default_fit else Model.fitted(self.pairs, self.suspects, Options())
+            )
+        except LandmarkError as error:
+            raise UndefinedError(TOO_FEW) from error
+
+    def error_radius(self, points: Array, level: float) -> Array:
+        if not len(points):
+            return np.empty(0)
+        return self.error_model.radius(
+            points, level, None if self._is_default_fit and not self.repaired else self.mapping
+        )

@@ -1,0 +1,109 @@
+"""The error radius: kriging gives its shape, and the leave-one-out residuals give its size.
+
+It is built on the default fit, the best guess at the truth. Any other warp is off by that fit's error and by its own
+distance from that fit, so one calibration serves every model.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from warpsolver.arrays import Array, in_chunks, lengths
+from warpsolver.errors import UndefinedError
+from warpsolver.fitting.model import Model
+from warpsolver.fitting.spline.estimator import SplineEstimator
+from warpsolver.fitting.spline.variance import PredictionVariance
+from warpsolver.kernels.base import distances_between
+from warpsolver.mappings import Mapping
+
+_TAIL_FREEDOM = 6.0  # real errors have far heavier tails than a Gaussian's
+_BANDWIDTH = 1.2  # in distances to the (√n / 2)-th neighbour
+_EVIDENCE_FOR_LOCAL = 2.0  # neighbours that it takes to move the local size half way from the overall one
+OFF_PLANE_SLOPE = 0.5  # mm of radius for each mm from the plane of coplanar landmarks: a guess, and said to be one
+_LEAST_RADIUS = 1e-9  # of the landmarks' spread
+
+TOO_FEW = "There are no more landmarks than an affine fit uses up, so the error cannot be estimated; add more."
+
+
+def landmarks_to_calibrate(level: float) -> int:
+    """With fewer, the largest residual is not yet the quantile."""
+    return math.ceil(round(level / (1 - level), 9))
+
+
+class ErrorModel:
+    def __init__(self, reference: Model) -> None:
+        from scipy.spatial import KDTree
+
+        estimator = reference.estimator
+        assert isinstance(estimator, SplineEstimator)
+        self.reference, self._freedom = reference, estimator.parts[0][0].freedom
+        problem = estimator.problem
+        misses = lengths(reference.held_out[reference.rows])
+        known = np.isfinite(misses)
+        if not self._freedom or not known.any():
+            raise UndefinedError(TOO_FEW)
+        self._variance = PredictionVariance(estimator)
+        self._sites = problem.sites[known]
+        self._sizes = (misses / np.sqrt(self._variance.held_out(problem.noise)))[known] + _LEAST_RADIUS
+        neighbour = min(max(2, math.isqrt(len(self._sites)) // 2 + 1) + 1, len(self._sites))
+        gap = float(np.median(KDTree(self._sites).query(self._sites, [neighbour])[0]))
+        self._bandwidth = _BANDWIDTH * gap or problem.scale
+        self._scores = np.sort(self._sizes / self._local_size(self._sites, leave_out=True))
+
+    def radius(self, points: Array, level: float, warp: Mapping | None) -> Array:
+        """For `warp`, or for the reference itself if that is None."""
+        frame = self.reference.frame
+        sites = frame.sites(points)
+        radius = self._quantile(level) * np.sqrt(self._variance.at(sites)) * self._local_size(sites)
+        radius += _LEAST_RADIUS * self.reference.estimator.problem.scale
+        if frame.plane:
+            radius += OFF_PLANE_SLOPE * np.abs(frame.plane.heights(points))
+        if warp is None:
+            return np.asarray(radius)
+        offset = lengths(warp(points) - self.reference.mapping(points)) / radius
+        offsets, growths = _growth_with_offset(points.shape[1], level)
+        return np.asarray(radius * (offset + np.interp(offset, offsets, growths - offsets)))
+
+    def best_next_landmark(self, region: Array) -> tuple[Array, float]:
+        """Of points that fill a region, the one where a landmark cuts the region's error most; and by what share."""
+        sites = self.reference.frame.sites(region)
+        variances, local = self._variance.at(sites), self._local_size(sites)
+        explained = np.square(self._variance.kriging.covariance(sites)) / variances[:, None]
+        after = np.sqrt(np.maximum(variances - explained, 0)) @ local
+        best = int(after.argmin())
+        return region[best], float(1 - after[best] / (np.sqrt(variances) @ local))
+
+    def _local_size(self, sites: Array, leave_out: bool = False) -> Array:
+        """The mean standardised residual nearby, drawn towards the overall mean: some regions deform more wildly."""
+        summed = np.column_stack([self._sizes, np.ones(len(self._sizes))])
+
+        def nearby(chunk: Array) -> Array:
+            return np.asarray(
+                1 / np.square(1 + np.square(distances_between(chunk, self._sites) / self._bandwidth)) @ summed
+            )
+
+        total, weight = (in_chunks(nearby, sites, len(self._sites)) - (summed if leave_out else 0)).T
+        return np.asarray((total + _EVIDENCE_FOR_LOCAL * self._sizes.mean()) / (weight + _EVIDENCE_FOR_LOCAL))
+
+    def _quantile(self, level: float) -> float:
+        """The larger of the scores' conformal quantile and that of a heavy-tailed law with their mean."""
+        from scipy.special import fdtri
+
+        n, d = len(self._scores), self.reference.pairs.dimension
+        freedom = 1 / (1 / (d * self._freedom) + 1 / _TAIL_FREEDOM)
+        *expected, wanted = np.sqrt(fdtri(d, freedom, np.append(np.arange(1, n + 1) / (n + 1), level)))
+        by_law = self._scores.mean() * wanted / np.mean(expected)
+        if n >= landmarks_to_calibrate(level):
+            return float(max(by_law, self._scores[math.ceil(round(level * (n + 1), 9)) - 1]))
+        return float(max(by_law, self._scores[-1] * wanted / expected[-1]) * (1 + 1 / n))
+
+
+@cache
+def _growth_with_offset(dimension: int, level: float) -> tuple[Array, Array]:
+    """Offsets of a Gaussian error's centre, and the radii that then hold `level` of it; in radii without offset."""
+    from scipy.special import chdtri, chndtrix
+
+    centred = math.sqrt(chdtri(dimension, 1 - level))
+    offsets = np.geomspace(0.02, 30, 60)
+    return np.append(0, offsets), np.append(1, np.sqrt(chndtrix(level, dimension, (offsets * centred) ** 2)) / centred)
