@@ -1,0 +1,116 @@
+"""Any function on a grid: interpolate level by level, and evaluate wherever that turns out wrong.
+
+On each level a *cell* is the fine nodes that belong to one coarse node. Cells are evaluated at the rough points, where
+the level before was wrong, and at random. Around a cell that was wrong its neighbours are evaluated too, until the
+evaluated region has a rim on which interpolation was right.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from warpsolver.arrays import Array, lengths
+from warpsolver.fields.levels import Level, interpolate, ladder, margin
+from warpsolver.fields.work import at_points, runs
+from warpsolver.grid import Grid
+from warpsolver.progress import Progress, share_of
+
+_BASE_NODES = 2000
+_RANDOM_CELLS = 100
+_CELLS_AT_ONCE = 1 << 15
+_PLAINLY_WRONG = 8  # times the limit: halving the spacing once will not cure it
+
+# The share of the tolerance past which a node is wrong. It is tighter on coarser levels: an error that they hand on
+# must stay below the limit of the finer levels, where it would be dear to remove.
+_FINEST_SHARE = 0.6
+_SHARE_PER_LEVEL = 0.8
+_LEAST_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class AdaptiveSampler:
+    """Samples `function`, from (n, d) points to (n, k) values, to within max(absolute, relative · |value|).
+
+    Where the function is not finite the result is NaN, and only there.
+    """
+
+    function: Callable[[Array], Array]
+    rough_points: Array
+    absolute: float
+    relative: float
+    taps: int
+
+    def fill(self, grid: Grid, out: Array, progress: Progress) -> None:
+        levels = ladder(grid, self.taps, _BASE_NODES)
+        values = at_points(self.function, levels[0].grid.points()).reshape(*levels[0].grid.shape, -1)
+        missing = ~np.isfinite(values).all(axis=-1, keepdims=True)
+        if len(levels) == 1:
+            out[...] = np.where(missing, np.nan, values)
+            return
+        values = np.where(missing, 0, values).astype(np.float32)
+        suspects = np.argwhere(np.ones(values.shape[:-1], bool))
+        for number, level in enumerate(levels[1:]):
+            above = len(levels) - 2 - number
+            step = share_of(progress, number / (len(levels) - 1), (number + 1) / (len(levels) - 1))
+            finer = np.empty((*level.grid.shape, out.shape[-1]), np.float32) if above else out
+            interpolate(values, level, self.taps, finer, share_of(step, 0, 0.1))
+            values = finer
+            share = max(_FINEST_SHARE * _SHARE_PER_LEVEL**above, _LEAST_SHARE)
+            suspects = self._correct(values, level, suspects, share, not above, share_of(step, 0.1, 1))
+
+    def _correct(
+        self, values: Array, level: Level, suspects: Array, share: float, last: bool, progress: Progress
+    ) -> Array:
+        """Put right the wrong cells, starting from suspect nodes of the level before; return this level's suspects."""
+        factors = level.factors[::-1]
+        counts = -(-np.array(level.grid.shape) // factors)
+        seen = np.zeros(math.prod(counts.tolist()), bool)
+        rough = level.grid.point_to_index(self.rough_points)[:, ::-1]
+        cells = np.vstack(
+            [
+                suspects - margin(self.taps) * (factors - 1),
+                rough // factors,
+                np.round(rough) // factors,
+                np.random.default_rng(0).integers(counts, size=(_RANDOM_CELLS, len(counts))),
+            ]
+        )
+        neighbours = np.vstack([np.eye(len(counts), dtype=int), -np.eye(len(counts), dtype=int)])
+        found, done = [suspects[:0]], 0.0
+        while True:
+            numbers = np.unique(np.ravel_multi_index(np.clip(cells, 0, counts - 1).astype(np.intp).T, counts))
+            numbers = numbers[~seen[numbers]]
+            if not len(numbers):
+                return np.vstack(found)
+            seen[numbers] = True
+            wrong_cells = []
+            for batch in runs(len(numbers), _CELLS_AT_ONCE):
+                cells = np.column_stack(np.unravel_index(numbers[batch], counts))
+                gain = (1 - done) / 3 * len(cells) / len(numbers)
+                nodes, excess = self._evaluate(values, level, cells, last, share_of(progress, done, done + gain))
+                done += gain
+                wrong = excess.max(axis=1) > share
+                wrong_cells.append(cells[wrong])
+                if not last:
+                    found += [nodes[wrong, excess[wrong].argmax(axis=1)], nodes[excess > _PLAINLY_WRONG * share]]
+            cells = (np.vstack(wrong_cells)[:, None, :] + neighbours).reshape(-1, len(counts))
+
+    def _evaluate(
+        self, values: Array, level: Level, cells: Array, last: bool, progress: Progress
+    ) -> tuple[Array, Array]:
+        """Store exact values in the cells; return their nodes, and the errors removed as shares of the tolerance."""
+        factors = level.factors[::-1]
+        nodes = cells[:, None, :] * factors + np.argwhere(np.ones(factors, bool))
+        nodes = np.minimum(nodes, np.array(level.grid.shape) - 1)
+        flat = nodes.reshape(-1, len(factors))
+        exact = at_points(self.function, level.grid.index_to_point(flat[:, ::-1]), progress)
+        where = tuple(flat.T)
+        guess = values[where]
+        missing = ~np.isfinite(exact).all(axis=1)
+        exact = np.where(missing[:, None], guess, exact)
+        allowed = np.maximum(self.relative * lengths(exact), max(self.absolute, float(np.finfo(np.float32).tiny)))
+        excess = np.where(missing, np.inf, lengths(exact - guess) / allowed)
+        # Until the last level a missing value keeps its guess, since interpolation would spread NaN.
+        values[where] = np.where(missing[:, None] & last, np.nan, exact)
+        return nodes, excess.reshape(len(cells), -1)

@@ -1,0 +1,225 @@
+"""Sums of radial kernels on a grid with perpendicular axes, in about V + m log V operations rather than mV.
+
+The sum is exact on a coarse level. Each finer level is interpolated from the one before, and then gets, in a window
+about each centre, that centre's exact kernel minus its interpolated one (Powell, "Tabulation of thin plate splines on a
+very fine two-dimensional grid"). A window reaches as far as its centre's coefficients make that difference matter.
+Every level is checked against the exact sum, and the windows are widened if it fails.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from warpsolver.arrays import Array, lengths
+from warpsolver.fields.levels import MIDPOINT_WEIGHTS, Level, coarse_count, halving_matrix, interpolate, ladder, margin
+from warpsolver.fields.work import at_points, in_threads, runs
+from warpsolver.grid import Grid
+from warpsolver.kernels import RadialKernel
+from warpsolver.mappings import KernelMap
+from warpsolver.progress import Progress, share_of
+
+_TAPS = 6
+_BASE_NODES = 2000
+_BATCH_NODES = 1 << 17
+_PROBES = 192
+_PROBE_SHARE = 0.6  # of the tolerance: the probes need not hit the worst node
+_DROPPED_SHARES = (1 / 3, 1 / 12, 1 / 48)  # of the tolerance, for what windows leave out; one for each attempt
+_CROWD_STEPS = 6  # centres within this many steps of each other leave out errors in the same places
+_FLOAT32_ROUNDING = 1e-6
+
+# Costs, in evaluations of one kernel at one point.
+_WINDOW_NODE_COST = 2
+_ADAPTIVE_POINTS = 100_000
+_ADAPTIVE_POINTS_PER_CENTRE = 2000
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """The windows of one size on a level."""
+
+    size: Array  # nodes along (i, j, k)
+    rows: Array  # of the centres
+    starts: Array  # (n, d); even along halved axes
+
+
+@dataclass(frozen=True)
+class _Step:
+    level: Level
+    windows: list[_Windows]
+    rims: Array  # continuous indices just past the windows, where the most is left out
+    dropped: float  # the most that is left out of one centre
+
+    @property
+    def cost(self) -> int:
+        return _WINDOW_NODE_COST * sum(len(group.rows) * math.prod(group.size.tolist()) for group in self.windows)
+
+
+@dataclass(frozen=True)
+class RadialSum:
+    """`exact` is the kernel terms of `mapping` plus any affine function."""
+
+    mapping: KernelMap
+    exact: Callable[[Array], Array]
+    tolerance: float
+
+    def fill(self, grid: Grid, out: Array, progress: Progress) -> bool:
+        """Fill `out`, unless coefficients cancel so much that adaptive sampling, which sees only the sum, is better."""
+        levels = ladder(grid, _TAPS, _BASE_NODES)
+        m = len(self.mapping.centres)
+        for share in _DROPPED_SHARES:
+            steps: list[_Step] = []
+            for level in levels[:0:-1]:
+                step = self._plan(level, share * self.tolerance)
+                if step.cost > m * level.grid.voxel_count:
+                    break
+                steps.insert(0, step)
+            base = levels[-1 - len(steps)].grid
+            cost = m * base.voxel_count + sum(step.cost for step in steps)
+            if cost > m * (_ADAPTIVE_POINTS + m * _ADAPTIVE_POINTS_PER_CENTRE):
+                return False
+            if self._climb(base, steps, out, progress):
+                return True
+        return False
+
+    @functools.cached_property
+    def _kernels(self) -> list[RadialKernel]:
+        return [cast(RadialKernel, term.kernel) for term in self.mapping.terms]
+
+    @functools.cached_property
+    def _coefficients(self) -> Array:
+        """(centres, terms, k)."""
+        return np.stack([term.coefficients for term in self.mapping.terms], axis=1)
+
+    @functools.cached_property
+    def _separations(self) -> Array:
+        centres = self.mapping.centres
+        return lengths(centres[:: 1 + len(centres) // 32, None] - centres)
+
+    def _plan(self, level: Level, dropped: float) -> _Step:
+        grid, factors = level.grid, level.factors
+        step = float(grid.spacing[factors == 2].max())
+        # Errors of neighbouring centres add with mixed signs.
+        dropped /= math.sqrt((self._separations < _CROWD_STEPS * step).sum(axis=1).mean())
+        indices = grid.point_to_index(self.mapping.centres)
+        size = np.array(grid.size)
+        farthest = float(lengths(np.maximum(indices, size - indices) * grid.spacing).max())
+        growth = np.arange(1, math.log(max(farthest / (12 * step), 1), 1.15) + 2)
+        radii = step * np.concatenate([np.arange(13), 12 * 1.15**growth])
+        errors = lengths(self._coefficients) @ [_error_beyond(kernel, radii, level) for kernel in self._kernels]
+        ranks = np.minimum((errors > dropped).sum(axis=1), len(radii) - 1)
+
+        windows = []
+        for rank in np.unique(ranks[ranks > 0]):
+            reach = radii[rank] / grid.spacing
+            rows = np.flatnonzero((ranks == rank) & ((indices > -reach) & (indices < size - 1 + reach)).all(axis=1))
+            nodes = np.minimum(np.ceil(2 * reach) + factors - 1, size).astype(int)
+            starts = np.clip(np.ceil(indices[rows] - reach) // factors, 0, -((nodes - size) // factors)) * factors
+            windows.append(_Windows(nodes, rows, starts.astype(int)))
+
+        worst = np.argsort(-errors[:, 0])[np.arange(_PROBES) % len(indices)]
+        directions = np.random.default_rng(0).normal(size=(_PROBES, grid.dimension))
+        directions /= np.abs(directions).max(axis=1, keepdims=True)
+        rims = indices[worst] + directions * (radii[ranks[worst], None] / grid.spacing + 1)
+        return _Step(level, windows, rims, dropped)
+
+    def _climb(self, base: Grid, steps: list[_Step], out: Array, progress: Progress) -> bool:
+        values = at_points(self.exact, base.points()).reshape(*base.shape, -1).astype(np.float32)
+        if not steps:
+            out[...] = values
+        marks = np.cumsum([0, *(step.cost + step.level.grid.voxel_count for step in steps)])
+        for number, step in enumerate(steps):
+            part = share_of(progress, marks[number] / marks[-1], marks[number + 1] / marks[-1])
+            finer = out if step is steps[-1] else np.empty((*step.level.grid.shape, out.shape[-1]), np.float32)
+            interpolate(values, step.level, _TAPS, finer, share_of(part, 0, 0.7))
+            values = finer
+            self._add_windows(values, step, share_of(part, 0.7, 1))
+            if self._probed_error(values, step) > _PROBE_SHARE * self.tolerance:
+                return False
+        return True
+
+    def _add_windows(self, values: Array, step: _Step, progress: Progress) -> None:
+        batches = [
+            _Windows(group.size, group.rows[run], group.starts[run])
+            for group in step.windows
+            for run in runs(len(group.rows), max(1, _BATCH_NODES // math.prod(group.size.tolist())))
+        ]
+        for number, corrections in enumerate(in_threads(lambda batch: self._corrections(batch, step), batches)):
+            starts = batches[number].starts[:, ::-1]
+            for start, stop, correction in zip(
+                starts.tolist(), (starts + corrections.shape[1:-1]).tolist(), corrections, strict=True
+            ):
+                window = values[tuple(map(slice, start, stop))]
+                window += correction[tuple(map(slice, window.shape))]
+            progress("", (number + 1) / len(batches))
+
+    def _corrections(self, windows: _Windows, step: _Step) -> Array:
+        """Exact minus interpolated, summed over the terms; (n, *window shape, k)."""
+        grid, factors = step.level.grid, step.level.factors
+        coefficients = self._coefficients[windows.rows]
+        first = windows.starts - grid.point_to_index(self.mapping.centres[windows.rows])
+        fine = [np.arange(count) for count in windows.size]
+        coarse = [
+            2 * (np.arange(coarse_count(len(nodes), _TAPS)) - margin(_TAPS)) if factor == 2 else nodes
+            for nodes, factor in zip(fine, factors, strict=True)
+        ]
+        farthest = lengths((np.abs(first).max(axis=0) + windows.size + _TAPS) * grid.spacing)
+        peaks = [np.abs(kernel.of_distance(np.linspace(0, farthest, 8))).max() for kernel in self._kernels]
+        rounding = _FLOAT32_ROUNDING * (lengths(coefficients) @ peaks).max()
+        dtype = np.float32 if rounding < step.dropped else np.float64
+
+        fine_distances, coarse_distances = (_distances(first, nodes, grid.spacing, dtype) for nodes in (fine, coarse))
+        # BLAS takes no product over a single term.
+        terms = max(len(self._kernels), 2)
+        differences = np.zeros((len(first), terms, fine_distances[0].size), dtype)
+        weights = np.zeros((len(first), terms, coefficients.shape[2]), dtype)
+        weights[:, : len(self._kernels)] = coefficients
+        for term, kernel in enumerate(self._kernels):
+            guess = _interpolate_windows(kernel.of_distance(coarse_distances), windows.size, factors)
+            exact = kernel.of_distance(fine_distances).reshape(len(first), -1)
+            np.subtract(exact, guess.reshape(exact.shape), out=differences[:, term])
+        return np.asarray(differences.mT @ weights, np.float32).reshape(*fine_distances.shape, -1)
+
+    def _probed_error(self, values: Array, step: _Step) -> float:
+        grid = step.level.grid
+        scattered = np.random.default_rng(0).integers(grid.size, size=(_PROBES, grid.dimension))
+        nodes = np.vstack([np.clip(np.round(step.rims), 0, np.array(grid.size) - 1).astype(int), scattered])
+        exact = self.exact(grid.index_to_point(nodes))
+        return float((lengths(values[tuple(nodes.T[::-1])] - exact) - _FLOAT32_ROUNDING * lengths(exact)).max())
+
+
+def _error_beyond(kernel: RadialKernel, radii: Array, level: Level) -> Array:
+    """The largest error of interpolating the kernel onto `level`, at each radius or farther from its centre."""
+    angles = np.linspace(0, math.pi / 2, 10)
+    along, across = np.outer(radii, np.cos(angles))[..., None], np.outer(radii, np.sin(angles))[..., None]
+    stencil, weights = np.append(np.arange(1 - _TAPS, _TAPS, 2), 0), np.append(MIDPOINT_WEIGHTS[_TAPS], -1)
+    errors = sum(
+        np.abs(kernel.of_distance(np.sqrt((along + step * stencil) ** 2 + across**2)) @ weights).max(axis=1)
+        for step in level.grid.spacing[level.factors == 2]
+    )
+    return np.asarray(np.maximum.accumulate(np.asarray(errors)[::-1])[::-1])
+
+
+def _distances(first: Array, nodes: list[Array], spacing: Array, dtype: type) -> Array:
+    """From each centre to the `nodes` of its window, whose node 0 is `first` steps away; (n, *window shape)."""
+    squares: Array = np.zeros((len(first), 1), dtype)
+    for axis, along in enumerate(nodes):
+        offsets = (first[:, axis, None] + along) * spacing[axis]
+        squares = (np.square(offsets).astype(dtype)[:, :, None] + squares[:, None, :]).reshape(len(first), -1)
+    return np.sqrt(squares, out=squares).reshape(len(first), *map(len, nodes[::-1]))
+
+
+def _interpolate_windows(values: Array, size: Array, factors: Array) -> Array:
+    inner = 1
+    for count, factor in zip(size.tolist(), factors, strict=True):
+        if factor == 2:
+            matrix = halving_matrix(count, _TAPS, values.dtype.char)
+            if inner == 1:
+                values = values.reshape(len(values), -1, matrix.shape[1]) @ matrix.T
+            else:
+                values = matrix @ values.reshape(len(values), -1, matrix.shape[1], inner)
+        inner *= count
+    return values

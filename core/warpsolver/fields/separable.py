@@ -1,0 +1,90 @@
+"""Affine maps, and kernels that are products along the grid's axes, as matrix products.
+
+A slice is Y·M, where the columns of Y are each centre's factor along j. Y is replaced by the few orthonormal columns
+that span it to within the tolerance. That shortens the product, and lets large coefficients cancel in double precision
+before the slice is made in single.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from warpsolver.arrays import Array, lengths
+from warpsolver.fields.work import runs
+from warpsolver.grid import Grid
+from warpsolver.kernels import Gaussian, Kernel, Lobachevsky
+from warpsolver.mappings import KernelMap
+from warpsolver.progress import Progress
+
+_TRUNCATION_SHARE = 0.5  # of the tolerance
+_SKEW_SHARE = 0.01  # of the tolerance: how far a voxel may lie from where perfectly aligned axes would put it
+_BOX_SIDE = 2048  # bounds the cost of finding the columns
+
+
+def is_separable(mapping: KernelMap, grid: Grid, tolerance: float) -> bool:
+    def holds_for(kernel: Kernel) -> bool:
+        if isinstance(kernel, Gaussian):
+            skew = grid.direction.T @ grid.direction - np.eye(grid.dimension)
+        elif isinstance(kernel, Lobachevsky):
+            skew = np.abs(grid.direction) - (np.abs(grid.direction) > 0.9)
+        else:
+            return False
+        return bool(np.abs(skew).max() * (grid.spacing * grid.size).max() < _SKEW_SHARE * tolerance)
+
+    return all(holds_for(term.kernel) for term in mapping.terms)
+
+
+def fill_separable(mapping: KernelMap, grid: Grid, tolerance: float, out: Array, progress: Progress) -> None:
+    """Fill `out` with f(x) − x."""
+    d = grid.dimension
+    factors = [_factors(mapping, grid, axis) for axis in range(d)]
+    along_i, along_j, along_k = factors if d == 3 else [*factors, np.ones((1, factors[0].shape[1]))]
+    coefficients = np.vstack([np.empty((0, d)), *(term.coefficients for term in mapping.terms)])
+    slopes = np.zeros((3, d))
+    slopes[:d] = ((mapping.matrix - np.eye(d)) @ grid.steps).T
+    first_row = mapping.matrix @ grid.origin + mapping.offset - grid.origin
+    first_row = first_row + np.outer(np.arange(grid.size[0]), slopes[0])
+
+    slices = out.reshape(len(along_k), grid.size[1], -1)
+    boxes = runs(grid.size[1], _BOX_SIDE)
+    for number, rows in enumerate(boxes):
+        columns, mixes = _span(along_j[rows], lengths(coefficients), _TRUNCATION_SHARE * tolerance)
+        j = np.arange(rows.start, rows.stop)
+        left = np.column_stack([np.ones(len(j)), j, columns]).astype(np.float32)
+        right = np.empty((left.shape[1], grid.size[0], d), np.float32)
+        right[1] = slopes[1]
+        for k, heights in enumerate(along_k):
+            used = np.flatnonzero(heights)
+            weights = coefficients[used].T[:, None, :] * (mixes[:, used] * heights[used])
+            right[0] = first_row + k * slopes[2]
+            right[2:] = (weights @ along_i[:, used].T).transpose(1, 2, 0)
+            np.matmul(left, right.reshape(len(right), -1), out=slices[k, rows])
+            progress("", (number + (k + 1) / len(along_k)) / len(boxes))
+
+
+def _factors(mapping: KernelMap, grid: Grid, axis: int) -> Array:
+    """The factors, none above 1, of every term at every centre along one axis; (nodes, terms · centres)."""
+    centres = grid.point_to_index(mapping.centres)[:, axis]
+    offsets = np.subtract.outer(np.arange(grid.size[axis]), centres) * grid.spacing[axis]
+    return np.hstack([offsets[:, :0], *(_factor_of(term.kernel)(offsets) for term in mapping.terms)])
+
+
+def _factor_of(kernel: Kernel) -> Callable[[Array], Array]:
+    if isinstance(kernel, Lobachevsky):
+        return kernel.factor
+    assert isinstance(kernel, Gaussian)
+    return kernel.of_distance
+
+
+def _span(factors: Array, sizes: Array, tolerance: float) -> tuple[Array, Array]:
+    """Orthonormal Q and R = QᵀF such that Σⱼ sizeⱼ |F − QR|ᵢⱼ is within the tolerance in every row i."""
+    rest = factors * sizes
+    columns = np.empty((len(factors), 0))
+    # Gram–Schmidt with pivoting: the rank is usually far below either side.
+    while columns.shape[1] < min(factors.shape) and np.abs(rest).sum(axis=1).max() > tolerance:
+        column = rest[:, np.einsum("ij,ij->j", rest, rest).argmax()]
+        column = column - columns @ (column @ columns)
+        column /= lengths(column)
+        rest -= np.outer(column, column @ rest)
+        columns = np.column_stack([columns, column])
+    return columns, columns.T @ factors

@@ -1,0 +1,44 @@
+"""Between SimpleITK images and grids."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import numpy as np
+import SimpleITK as sitk
+from numpy.typing import DTypeLike
+
+from warpsolver.arrays import Array
+from warpsolver.grid import Grid
+
+
+def grid_of(image: sitk.Image) -> Grid:
+    d = image.GetDimension()
+    direction = np.reshape(image.GetDirection(), (d, d))
+    return Grid(tuple(image.GetSize()), np.array(image.GetOrigin()), np.array(image.GetSpacing()), direction)
+
+
+def image_on(grid: Grid, array: Array) -> sitk.Image:
+    """A copy of an array of `grid.shape`, or with components along one more axis, as an image."""
+    components = array.shape[-1] if array.ndim > grid.dimension else None
+    return filled_image(grid, components, lambda voxels: np.copyto(voxels, array), array.dtype)
+
+
+def filled_image(
+    grid: Grid, components: int | None, fill: Callable[[Array], object], dtype: DTypeLike = np.float32
+) -> sitk.Image:
+    """A new image whose own memory `fill` writes, as an array of `grid.shape` or (*grid.shape, components).
+
+    `components` is None for a scalar image.
+    """
+    tiny = np.zeros((1,) * grid.dimension + (() if components is None else (components,)), dtype)
+    pixel_type = sitk.GetImageFromArray(tiny, isVector=components is not None).GetPixelID()
+    image = sitk.Image([int(count) for count in grid.size], pixel_type, components or 0)
+    image.SetOrigin(grid.origin.tolist())
+    image.SetSpacing(grid.spacing.tolist())
+    image.SetDirection(grid.direction.ravel().tolist())
+    # SimpleITK's views are read-only because images share memory until written. This one is shared with no other.
+    view = sitk.GetArrayViewFromImage(image)
+    interface = {**view.__array_interface__, "data": (view.ctypes.data, False)}
+    memory = SimpleNamespace(__array_interface__=interface, owners=(image, view))
+    fill(np.asarray(memory).reshape(*grid.shape, *tiny.shape[grid.dimension :]))
+    return image

@@ -1,0 +1,6 @@
+"""Carrying an image onto another grid through a warp."""
+
+from itkadapters.resampling.choices import INTERPOLATIONS
+from itkadapters.resampling.warping import resample
+
+__all__ = ["INTERPOLATIONS", "resample"]

@@ -1,0 +1,154 @@
+"""Resampling, block by block: only one block's displacements exist at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.geometry import filled_image, grid_of
+from itkadapters.images.limits import check_size
+from itkadapters.resampling.choices import choose_background, choose_interpolation, is_label_map
+from itkadapters.resampling.interpolation import is_inside, read_bspline, read_linear, read_nearest
+from warpsolver.arrays import Array
+from warpsolver.errors import InputError
+from warpsolver.fields import default_tolerance, displacement_in_blocks
+from warpsolver.fields.work import Box, blocks_of, in_threads, part_of, rows_of
+from warpsolver.findings import Finding
+from warpsolver.grid import Grid
+from warpsolver.mappings import Inverse, Mapping
+from warpsolver.progress import Progress, no_progress
+
+_STAGE = "Resampling the image"
+_READERS = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
+_PIECE_VOXELS = 1 << 16
+_SPLINE_PIECE_VOXELS = 1 << 19
+_FIELD_SHARE = 0.4  # of the time for a block
+_LITTLE_OVERLAP = 0.25
+
+
+def resample(
+    moving: sitk.Image,
+    mapping: Mapping,
+    grid: Grid,
+    *,
+    interpolation: str = "auto",
+    background: float | None = None,
+    modality: str | None = None,
+    progress: Progress = no_progress,
+) -> tuple[sitk.Image, list[Finding]]:
+    """The image whose voxel at x on `grid` is `moving` at mapping(x), in the same pixel type.
+
+    `modality` is DICOM's, if known. Beyond the input and the output this needs about 300 MB.
+    """
+    source = grid_of(moving)
+    if source.dimension != grid.dimension:
+        raise InputError(
+            f"The image is {source.dimension}D but the grid that it should land on is {grid.dimension}D; "
+            "use images of the warp's dimension."
+        )
+    view = sitk.GetArrayViewFromImage(moving)
+    voxels = view.reshape(*source.shape, -1)
+    check_size(grid.size, voxels.shape[-1] * voxels.itemsize, "The resampled image")
+    labels = is_label_map(voxels, modality)
+    interpolation, findings = choose_interpolation(interpolation, voxels, labels)
+    fill_value, fill_name = choose_background(background, voxels, labels, modality)
+
+    warper = _Warper(voxels, source, _READERS[interpolation], fill_value)
+    components = voxels.shape[-1] if "vector" in moving.GetPixelIDTypeAsString() else None
+    image = filled_image(
+        grid, components, lambda out: warper.fill(mapping, grid, out.reshape(*grid.shape, -1), progress), view.dtype
+    )
+    return image, findings + _coverage_findings(warper, mapping, grid, fill_name)
+
+
+@dataclass
+class _Warper:
+    voxels: Array
+    source: Grid
+    read: Callable[[Array, Array, Array], None]
+    background: Array
+    outside: int = 0
+    undefined: int = 0
+
+    def fill(self, mapping: Mapping, grid: Grid, out: Array, progress: Progress) -> None:
+        done = 0.0
+
+        def report(fraction: float) -> None:
+            nonlocal done
+            done = max(done, fraction)
+            progress(_STAGE, done)
+
+        blocks = displacement_in_blocks(
+            mapping, grid, tolerance=_tolerance(mapping, grid, self.source), progress=lambda _, share: report(share)
+        )
+        for box, displacements in blocks:
+            self._fill_block(part_of(grid, box), displacements, out[box], lambda: report(done))
+
+    def _fill_block(self, block: Grid, displacements: Array, out: Array, check_in: Callable[[], None]) -> None:
+        d = block.dimension
+        to_index = np.linalg.inv(self.source.steps)[::-1]
+        slopes = (to_index @ block.steps)[:, ::-1]
+        origin = to_index @ (block.origin - self.source.origin)
+        if self.read is read_bspline:
+            pieces = blocks_of(block.shape, _SPLINE_PIECE_VOXELS)
+        else:
+            pieces = rows_of(block.shape, _PIECE_VOXELS)
+        unmoved = np.tensordot(slopes, np.indices(out[pieces[0]].shape[:-1]), 1).astype(np.float32)
+
+        def fill_piece(piece: Box) -> tuple[int, int]:
+            target, vectors = out[piece], displacements[piece]
+            shape = target.shape[:-1]
+            indices = (to_index.astype(np.float32) @ vectors.reshape(-1, d).T).reshape(d, *shape)
+            indices += (origin + slopes @ [run.start for run in piece]).astype(np.float32).reshape(d, *(1,) * d)
+            indices += unmoved[(slice(None), *map(slice, shape))]
+            outside = ~is_inside(indices, self.source.shape)
+            count = np.count_nonzero(outside)
+            undefined = np.count_nonzero(np.isnan(indices[0])) if count else 0
+            if count < outside.size:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    self.read(self.voxels, indices, target)
+            for component, value in enumerate(self.background if count else ()):
+                np.copyto(target[..., component], value, where=outside)
+            return int(count - undefined), int(undefined)
+
+        for outside, undefined in in_threads(fill_piece, pieces):
+            self.outside += outside
+            self.undefined += undefined
+            check_in()
+
+
+def _tolerance(mapping: Mapping, grid: Grid, source: Grid) -> float:
+    """The field's usual tolerance for the finer of the two images. A single slice need only be hit."""
+    sides = [np.where(np.array(each.size) > 1, each.spacing, 2 * each.spacing) for each in (grid, source)]
+    finest = Grid(grid.size, grid.origin, np.minimum(*sides), grid.direction)
+    return default_tolerance(mapping.forward if isinstance(mapping, Inverse) else mapping, finest)
+
+
+def _coverage_findings(warper: _Warper, mapping: Mapping, grid: Grid, fill_name: str) -> list[Finding]:
+    findings = []
+    if warper.undefined:
+        sentence = (
+            f"The warp has no inverse at {warper.undefined:,} of {grid.voxel_count:,} voxels, "
+            f"which were filled with {fill_name}."
+        )
+        findings.append(Finding("no-inverse", sentence, "warning"))
+    if not warper.outside:
+        return findings
+    share = warper.outside / grid.voxel_count
+    percent = "Less than 1%" if share < 0.01 else "Over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+    sentence = f"{percent} of the result lies outside the image that was warped, and was filled with {fill_name}."
+    findings.append(Finding("background", sentence))
+
+    # A small image inside a large one, either way round, is no cause for alarm.
+    inside = grid.voxel_count - warper.outside - warper.undefined
+    growth = float(np.median(np.abs(np.nan_to_num(mapping.determinant(grid.thinned(100).points())))))
+    landed = inside * growth * grid.spacing.prod() / (warper.source.voxel_count * warper.source.spacing.prod())
+    if max(inside / grid.voxel_count, landed) < _LITTLE_OVERLAP:
+        amount = "None" if not inside else "Less than 1%" if landed < 0.01 else f"Only about {landed:.0%}"
+        sentence = (
+            f"{amount} of the warped image lands in the result; check that the landmarks belong to these images, "
+            "in the same units and coordinate system, and that fixed and moving are not swapped."
+        )
+        findings.append(Finding("little-overlap", sentence, "warning"))
+    return findings

@@ -1,0 +1,73 @@
+"""Writing transforms and fields so that SimpleITK, ITK and Slicer read them alike. Callers stage the files."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.geometry import filled_image, grid_of
+from itkadapters.images.itk_io import quiet_itk
+from itkadapters.images.writing import write_image
+from warpsolver.errors import OutputError
+from warpsolver.findings import list_in_words
+from warpsolver.grid import Grid
+
+_NIFTI_SUFFIXES = (".nii.gz", ".nii")
+_FIELD_SUFFIXES = (".nrrd", ".mha", *_NIFTI_SUFFIXES)
+_TRANSFORM_SUFFIXES = (".h5", ".hdf5")
+
+
+def write_transform(transform: sitk.Transform, path: str | os.PathLike[str]) -> None:
+    path = Path(path)
+    if path.suffix not in _TRANSFORM_SUFFIXES:
+        raise OutputError(f"{path.name} cannot hold a displacement-field transform; give it the suffix .h5.")
+    try:
+        path.write_bytes(b"")  # Python names the cause where HDF5 would print its stack
+        with quiet_itk():
+            sitk.WriteTransform(transform, str(path))
+    except (OSError, RuntimeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "the disk may be full"
+        raise OutputError(f"{path.name} could not be written ({cause}); check the folder and its free space.") from None
+
+
+def check_field_path(path: str | os.PathLike[str], grid: Grid) -> None:
+    """Refuse, before any long work, a format in which a field on `grid` would be misread."""
+    name = Path(path).name
+    if not name.lower().endswith(_FIELD_SUFFIXES):
+        raise OutputError(f"{name} cannot hold a displacement field; the choices are {list_in_words(_FIELD_SUFFIXES)}.")
+    volume = _as_volume(grid)
+    if name.lower().endswith(_NIFTI_SUFFIXES) and volume.size[2] == 1 and not _is_axial_at_zero(volume):
+        raise OutputError(
+            f"ITK reads a NIfTI field of one slice as 2D, so {name} would lose the slice's position or tilt; "
+            "use .nrrd instead."
+        )
+
+
+def write_field(field: sitk.Image, path: str | os.PathLike[str]) -> None:
+    """Write LPS vectors. A 2D field becomes one slice with three components, since Slicer misreads two."""
+    grid = grid_of(field)
+    check_field_path(path, grid)
+    vectors = sitk.GetArrayViewFromImage(field)
+    if Path(path).name.lower().endswith(_NIFTI_SUFFIXES) and np.isnan(vectors.min()):
+        raise OutputError(
+            f"The field is undefined at some voxels, which ITK would read from {Path(path).name} as no displacement; "
+            "use .nrrd instead."
+        )
+    if grid.dimension == 2:
+        lifted = filled_image(_as_volume(grid), 3, lambda out: np.copyto(out[0, :, :, :2], vectors), vectors.dtype)
+        write_image(lifted, path)
+    else:
+        write_image(field, path)
+
+
+def _as_volume(grid: Grid) -> Grid:
+    if grid.dimension == 3:
+        return grid
+    direction = np.eye(3)
+    direction[:2, :2] = grid.direction
+    return Grid((*grid.size, 1), np.append(grid.origin, 0), np.append(grid.spacing, 1), direction)
+
+
+def _is_axial_at_zero(grid: Grid) -> bool:
+    return bool(grid.origin[2] == 0 and not grid.direction[2, :2].any())

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+import SimpleITK as sitk
+
+from itkadapters.geometry import image_on
+from itkadapters.transforms import displacement_field, to_sitk, transform_grid, write_field, write_transform
+from tests.support.fields import oblique_grid, pairs_around, spline_through
+from tests.support.mrml import make_scene
+from warpsolver.errors import OutputError
+
+RAS = np.array([-1, -1, 1])
+
+
+def case(size):
+    grid = oblique_grid(size)
+    return spline_through(*pairs_around(grid, 12, noise=1)), grid, grid.points()[::29]
+
+
+def lifted(points):
+    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+
+
+def through_simpleitk(transform, points):
+    return np.array([transform.TransformPoint(point) for point in points.tolist()])
+
+
+def through_slicer(path, points, linear):
+    pytest.importorskip("slicer")
+    scene, logics = make_scene()
+    node = logics["Transforms"].AddTransform(str(path), scene)
+    if linear:
+        node.GetTransformFromParentAs("vtkOrientedGridTransform").SetInterpolationModeToLinear()
+    transform = node.GetTransformFromParent()
+    return RAS * [transform.TransformDoublePoint(point) for point in (lifted(points) * RAS).tolist()]
+
+
+@pytest.mark.parametrize("size", [(40, 35, 20), (90, 80), (40, 35, 1)])
+def test_transform_file_maps_alike_in_simpleitk_and_slicer(size, tmp_path):
+    mapping, grid, points = case(size)
+    path = tmp_path / "transform.h5"
+    write_transform(to_sitk(mapping, transform_grid(mapping, grid)), path)
+    mapped = through_simpleitk(sitk.ReadTransform(str(path)), points)
+    np.testing.assert_allclose(mapped, mapping(points), atol=0.25)
+    np.testing.assert_allclose(through_slicer(path, points, linear=True), lifted(mapped), atol=1e-4)
+    np.testing.assert_allclose(through_slicer(path, points, linear=False), lifted(mapping(points)), atol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("size", "suffix"),
+    [
+        *((size, suffix) for size in [(20, 15, 10), (40, 30)] for suffix in [".nrrd", ".mha", ".nii.gz", ".nii"]),
+        ((20, 15, 1), ".nrrd"),
+        ((20, 1, 15), ".nii.gz"),
+    ],
+)
+def test_field_file_maps_alike_in_simpleitk_itk_and_slicer(size, suffix, tmp_path):
+    mapping, grid, points = case(size)
+    path = tmp_path / f"field{suffix}"
+    write_field(displacement_field(mapping, grid), path)
+    expected = lifted(mapping(points))
+    field = sitk.ReadImage(path, sitk.sitkVectorFloat64)
+    vectors = sitk.GetArrayFromImage(field)
+    mapped = through_simpleitk(sitk.DisplacementFieldTransform(field), lifted(points))
+    np.testing.assert_allclose(mapped, expected, atol=0.02)
+    np.testing.assert_allclose(through_slicer(path, points, linear=False), expected, atol=0.02)
+    itk = pytest.importorskip("itk")
+    np.testing.assert_array_equal(itk.array_from_image(itk.imread(str(path))), vectors)
+
+
+@pytest.mark.parametrize(
+    ("size", "value", "name", "cause"),
+    [
+        ((5, 4, 1), 0, "field.nii.gz", "tilt"),
+        ((5, 4), 0, "field.png", "choices"),
+        ((5, 4, 3), np.nan, "field.nii", "undefined"),
+    ],
+)
+def test_field_that_would_be_misread_is_refused(size, value, name, cause, tmp_path):
+    grid = oblique_grid(size)
+    with pytest.raises(OutputError, match=cause):
+        write_field(image_on(grid, np.full((*grid.shape, len(size)), value, np.float32)), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("name", "cause"), [("transform.nii", "suffix .h5"), ("absent/transform.h5", "No such file")])
+def test_transform_that_cannot_be_written(name, cause, tmp_path):
+    with pytest.raises(OutputError, match=cause):
+        write_transform(to_sitk(*case((9, 8))[:2]), tmp_path / name)
