@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import locale
 import os
 import re
 import unicodedata
@@ -138,9 +139,11 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
     if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
         stray_bytes = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
         return data.decode("utf-8", "surrogateescape").translate(stray_bytes), "UTF-8 mixed with cp1252"
-    encoding = "cp1252"
+    # Excel on Windows saves in the system's code page.
+    system = locale.getencoding().lower()
+    encoding = system if re.fullmatch(r"cp(125\d|9\d\d|874)", system) else "cp1252"
     # Western accents stand among plain letters, where statistics on a few short names do worse than this default.
-    if re.search(rb"[\x80-\xff]{3}", sample):
+    if encoding == "cp1252" and re.search(rb"[\x80-\xff]{3}", sample):
         encoding = _guess_code_page(b" ".join(re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", sample[:8192])))
     return data.decode(encoding, "replace"), encoding
 
@@ -182,8 +185,8 @@ def split_table(content: str, name: str, *, multiline_cells: bool = True) -> Tab
 
 
 def _is_comment(line: str) -> bool:
-    """A label such as #3 does not start a comment."""
-    return line.lstrip().startswith("#") and not re.match(r"\s*#\d+[,;|\s]", line)
+    """A label such as #3, or a spreadsheet's error such as #REF!, does not start a comment."""
+    return line.lstrip().startswith("#") and not re.match(r"\s*#(\d+|[A-Z/0]+[!?]|N/A|#{3,}(?! ))[,;|\s]", line)
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:

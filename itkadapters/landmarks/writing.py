@@ -98,6 +98,8 @@ def _write_csv(landmarks: Landmarks, path: Path, image: sitk.Image | None) -> No
     if landmarks.trusted is not None:
         columns["trusted"] = landmarks.trusted.astype(int)
     cells = {"label": row_labels(landmarks)} | {name: _by_row(landmarks, each, "") for name, each in columns.items()}
+    if "p" in cells and "s" not in cells:
+        cells["s"] = [""] * landmarks.row_count  # Without this column Slicer puts every point at the origin.
     if landmarks.unplaced:
         cells["defined"] = [str(int(row not in landmarks.unplaced)) for row in range(landmarks.row_count)]
     write_table(path, list(cells), zip(*cells.values(), strict=True))

@@ -1,5 +1,7 @@
 """One parser for each kind of landmark file. They report what a file says and convert nothing."""
 
+import re
+
 from itkadapters.landmarks.formats.elastix import is_elastix, parse_elastix
 from itkadapters.landmarks.formats.fcsv import is_fcsv, parse_fcsv
 from itkadapters.landmarks.formats.markups_json import is_json, parse_markups_json
@@ -14,7 +16,7 @@ def parse_lists(content: str, name: str, image_dimension: int | None) -> list[Po
     """The lists, at least one, in the content of the file `name`."""
     if not content.strip():
         raise InputError(f"{name} is empty; save the landmarks again.")
-    if content.lstrip().startswith("<"):
+    if re.match(r"\s*+<(\?xml|!doctype|html)", content, re.IGNORECASE):
         first_line = quoted(content.lstrip().partition("\n")[0])
         raise InputError(
             f"{name} is XML or a web page (it starts {first_line}); save the landmarks as CSV or .mrk.json."

@@ -4,8 +4,8 @@ import re
 
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
 from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.formats.rows import landmark_rows
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
-from itkadapters.landmarks.model import check_count
 from itkadapters.text import Row, Table, quoted, split_table
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding
@@ -26,8 +26,7 @@ def is_fcsv(content: str, name: str) -> bool:
 def parse_fcsv(content: str, name: str) -> PointList:
     table = split_table(content, name, multiline_cells=False)
     header = _header(table)
-    rows = [row for row in table.rows if not _is_header(row)]
-    check_count(len(rows), name)
+    rows, skipped = landmark_rows([row._replace(is_comment=_is_header(row)) for row in table.rows], name)
     has_version = "markupsfiducialfileversion" in header
     for row in rows:
         if len(row.cells) < 4:
@@ -40,6 +39,7 @@ def parse_fcsv(content: str, name: str) -> PointList:
     points = PointList(
         labels=[row.cell(_LABEL if modern else 0) for row in rows],
         positions=[numbers.position(row, _POSITION) if _is_defined(row, name) else None for row in rows],
+        findings=skipped,
     )
     system = header.get("coordinatesystem")
     if has_version:

@@ -5,7 +5,7 @@ import re
 
 from itkadapters.landmarks.formats.bare_table import parse_bare_table
 from itkadapters.landmarks.formats.bigwarp import is_bigwarp, parse_bigwarp
-from itkadapters.landmarks.formats.cells import UNITS_MM, NumberReader, fold, is_number, parse_yes_no
+from itkadapters.landmarks.formats.cells import UNITS_MM, NumberReader, is_number, parse_yes_no
 from itkadapters.landmarks.formats.columns import (
     VOXEL_WORDS,
     CoordinateColumns,
@@ -14,16 +14,15 @@ from itkadapters.landmarks.formats.columns import (
     words_of,
 )
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.model import check_count
+from itkadapters.landmarks.formats.rows import landmark_rows
 from itkadapters.text import Row, Table, quoted, split_table
 from warpsolver.errors import InputError
-from warpsolver.findings import Finding, list_in_words
+from warpsolver.findings import Finding
 
 _MOST_TITLE_ROWS = 100
 _LABEL_HEADINGS = ("label", "labels", "name", "landmark", "landmark name", "point name", "fiducial", "marker", "point")
 _NUMBER_HEADINGS = ("id", "landmark id", "point id", "number", "no", "nr", "index")
 _REMARK_HEADINGS = {"description", "desc", "comment", "comments", "note", "notes", "remark", "remarks", "date", "time"}
-_SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 def parse_table(content: str, name: str, image_dimension: int | None) -> list[PointList]:
@@ -37,9 +36,10 @@ def parse_table(content: str, name: str, image_dimension: int | None) -> list[Po
             _refuse_points_above(titles, sets[0], name)
             break
     else:
-        body = Table([row for row in table.rows if not row.is_comment], table.delimiter)
-        check_count(len(body.rows), name)
+        rows, skipped = landmark_rows(table.rows, name)
+        body = Table(rows, table.delimiter)
         lists = parse_bigwarp(body, name) if is_bigwarp(body) else [parse_bare_table(body, name, image_dimension)]
+        lists[0].findings += skipped
         titles = [row for row in table.rows[:_MOST_TITLE_ROWS] if row.is_comment or not any(map(is_number, row.cells))]
     _take_frame_from_titles(titles, lists)
     return lists
@@ -74,29 +74,28 @@ def _take_frame_from_titles(titles: list[Row], lists: list[PointList]) -> None:
 def _parse_body(
     header: Row, body: Table, sets: list[CoordinateColumns], name: str, image_dimension: int | None
 ) -> list[PointList]:
-    rows = [row for row in body.rows if not row.is_comment and row.cells != header.cells]
+    rows, skipped = landmark_rows([row for row in body.rows if row.cells != header.cells], name)
     if rows and _take_units_row(rows[0], sets):
         del rows[0]
-    check_count(len(rows), name)
-    summary = _summary_rows(rows)
-    rows = rows[: len(rows) - len(summary)]
     header, sets = _align_header(header, Table(rows, body.delimiter), sets, name)
     body = Table(rows, body.delimiter)
+    for each in sets:
+        if not any(row.cell(each.columns[-1]) for row in rows):
+            del each.columns[2:]  # A z that is blank throughout leaves 2D points.
     numbers = NumberReader(body, [column for each in sets for column in each.columns], name)
     lists = [_parse_list(header, body, each, numbers, name) for each in sets]
     if len(sets) == 1:
         _apply_imagej_rules(lists[0], header, body, name, image_dimension)
     elif find_column(header, "fixed sigma", "sigma fixed") is None:
         lists[0].sigma = None  # One column gives the error of the pair, which must not count twice.
-    if summary:
-        lines = list_in_words(str(row.line) for row in summary)
-        sentence = f"Totals or averages at the end of {name} were left out (line {lines})."
-        lists[0].findings.append(Finding("rows-skipped", sentence))
+    lists[0].findings += skipped
     return lists
 
 
 def _take_units_row(row: Row, sets: list[CoordinateColumns]) -> bool:
     """Note the units, if the row below the header gives them."""
+    if all(row.cell(column) == "-" for each in sets for column in each.columns) and row.cells[0] in ("", "-"):
+        return True
     units = [{"".join(words_of(row.cell(column))) for column in each.columns} for each in sets]
     if not all(words <= UNITS_MM.keys() or words <= VOXEL_WORDS for words in units):
         return False
@@ -106,15 +105,6 @@ def _take_units_row(row: Row, sets: list[CoordinateColumns]) -> bool:
         else:
             each.units_mm |= {UNITS_MM[word] for word in words}
     return True
-
-
-def _summary_rows(rows: list[Row]) -> list[Row]:
-    """A last row of totals, or the Mean, SD, Min and Max that ImageJ appends."""
-    words = [{fold(cell).rstrip(":") for cell in row.cells} for row in rows[-4:]]
-    if len(rows) > 4 and all(word in row for word, row in zip(("mean", "sd", "min", "max"), words, strict=True)):
-        return rows[-4:]
-    is_summary = len(rows) > 2 and any(_SUMMARY_WORDS & (words[-1] - other) for other in words[-2:-1])
-    return rows[-1:] if is_summary else []
 
 
 def _align_header(
@@ -166,15 +156,14 @@ def _parse_list(header: Row, body: Table, columns: CoordinateColumns, numbers: N
 
 def _label_column(header: Row, rows: list[Row], coordinates: CoordinateColumns) -> int | None:
     """A column headed as labels; else one of distinct words, under any heading; else one of numbers."""
-    if (column := find_column(header, *_LABEL_HEADINGS, side=coordinates.side)) is not None:
+    if (column := find_column(header, *_LABEL_HEADINGS)) is not None:
         return column
     for column, heading in enumerate(header.cells):
         if column not in coordinates.columns and not _REMARK_HEADINGS & set(words_of(heading)):
             words = {row.cell(column) for row in rows if row.cell(column) and not is_number(row.cell(column))}
             if len(words) == len(rows) > 2:
                 return column
-    column = find_column(header, *_NUMBER_HEADINGS)
-    return 0 if column is None and not header.cells[0] else column
+    return find_column(header, *_NUMBER_HEADINGS, "")
 
 
 def _apply_imagej_rules(points: PointList, header: Row, body: Table, name: str, image_dimension: int | None) -> None:

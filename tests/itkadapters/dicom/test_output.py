@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -47,7 +48,8 @@ PET = {
 
 def run(program, *arguments):
     if shutil.which(program) is None:
-        pytest.skip(f"{program} is not installed")
+        stop = pytest.fail if os.environ.get("SLICERWARP_REQUIRE_TOOLS") else pytest.skip
+        stop(f"{program} is not installed")
     result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, errors="replace")
     return result.stdout + result.stderr
 
