@@ -16,7 +16,7 @@ def bending_matrix(kernel: Kernel, centres: Array) -> Array:
     d = centres.shape[1]
     if kernel == thin_plate(d, kernel.width):
         # Bartoli's constant belongs to r² log r; his kernel is twice that.
-        return 8 * math.pi * kernel.scale ** (d - 4) * kernel.matrix(centres, centres)
+        return np.asarray(8 * math.pi * kernel.scale ** (d - 4) * kernel.matrix(centres, centres))
     if not isinstance(kernel, Lobachevsky) or kernel.order == 2:
         raise UndefinedError(
             f"The kernel {kernel.name} has no closed-form bending energy in {d}D; "

@@ -30,7 +30,7 @@ def on_blunders(pairs: LandmarkPairs, verdict: Verdict | None, options: Options,
     excluding = options.outliers == "exclude" and not options.interpolates
     distances = errors if excluding else verdict.misses
     fate = "left out" if excluding else "kept, as asked"
-    rows = sorted(np.flatnonzero(verdict.suspects), key=lambda row: -distances[row])
+    rows = sorted(np.flatnonzero(verdict.suspects).tolist(), key=lambda row: -distances[row])
     for row in sorted(rows[:_MOST_NAMED_ALONE]):
         yield Finding(
             "outlier",

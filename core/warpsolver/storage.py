@@ -85,7 +85,7 @@ def _solution(data: Data) -> Solution:
             raise ValueError(f"its {key} is not {value}")
     marks, keywords = data["landmarks"], dict(data["options"])
     pairs = LandmarkPairs.checked(
-        *(marks[key] for key in ("fixed", "moving", "labels", "sigma", "trusted")), data["anchors"]
+        marks["fixed"], marks["moving"], marks["labels"], marks["sigma"], marks["trusted"], data["anchors"]
     )
     n, d = pairs.fixed.shape
     if isinstance(keywords["kernel"], dict):

@@ -29,5 +29,5 @@ def lattice_over(points: Array, count: int, margin: int) -> tuple[Array, float]:
     while math.prod(size(cells + 1)) <= count:
         cells += 1
     spacing = float(extent.max()) / cells
-    steps = np.indices(size(cells)).reshape(len(extent), -1).T - (size(cells) - 1) / 2
+    steps = np.indices(size(cells).tolist()).reshape(len(extent), -1).T - (size(cells) - 1) / 2
     return points.min(axis=0) + extent / 2 + spacing * steps, spacing

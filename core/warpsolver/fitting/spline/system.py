@@ -110,7 +110,7 @@ class System(ABC):
         duals = self._duals(smoothings)
         errors = np.full((len(smoothings), len(rows), duals.shape[2]), np.nan)
         if self.exclusion_radius:
-            for place, row in enumerate(rows):
+            for place, row in enumerate(rows.tolist()):
                 zone = self._zone(row)
                 if self._trend_survives_without(zone):
                     errors[:, place] = np.linalg.solve(self._block(smoothings, zone), duals[:, zone])[:, 0]
