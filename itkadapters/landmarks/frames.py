@@ -1,20 +1,16 @@
 """Bringing landmarks into the physical space and dimension of their image."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+import SimpleITK as sitk
 
+from itkadapters.geometry import grid_of
 from itkadapters.landmarks.model import Landmarks
 from warpsolver.arrays import Array
 from warpsolver.errors import LandmarkError
 from warpsolver.findings import Finding
 from warpsolver.grid import Grid
-
-if TYPE_CHECKING:
-    import SimpleITK as sitk
 
 UNSCALED_PIXELS = "pixels-without-image"
 
@@ -38,11 +34,6 @@ def fit_to_image(landmarks: Landmarks, image: sitk.Image) -> Landmarks:
     if landmarks.in_voxels:
         points = grid.index_to_point(points)
     return replace(landmarks, points=points, findings=tuple(findings), in_voxels=False)
-
-
-def grid_of(image: sitk.Image) -> Grid:
-    direction = np.reshape(image.GetDirection(), (image.GetDimension(), -1))
-    return Grid(tuple(image.GetSize()), np.array(image.GetOrigin()), np.array(image.GetSpacing()), direction)
 
 
 def _drop_constant_z(landmarks: Landmarks) -> Array:

@@ -1,24 +1,21 @@
 """Reading a landmark file of any format into LPS."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
+import SimpleITK as sitk
 
+from itkadapters.geometry import grid_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image, grid_of
+from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image
 from itkadapters.landmarks.model import Coordinates, Frame, Landmarks, Side, check_choice, flag, make_landmarks
 from itkadapters.text import quoted, read_text
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
-
-if TYPE_CHECKING:
-    import SimpleITK as sitk
 
 # Landmarks that span less than this share of their image were scaled by the wrong unit.
 _LEAST_SPAN = 0.01

@@ -1,21 +1,19 @@
 """Writing landmarks in the formats that 3D Slicer reads."""
 
-from __future__ import annotations
-
 import csv
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from itkadapters.landmarks.frames import fit_to_image, grid_of
+import SimpleITK as sitk
+
+from itkadapters.geometry import grid_of
+from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import Landmarks, row_labels
 from itkadapters.text import write_table
 from warpsolver.arrays import Array
 from warpsolver.errors import OutputError
-
-if TYPE_CHECKING:
-    import SimpleITK as sitk
 
 # Slicer identifies the format by this name; nothing is fetched.
 _SCHEMA = (

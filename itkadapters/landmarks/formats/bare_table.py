@@ -2,7 +2,7 @@
 
 import itertools
 
-from itkadapters.landmarks.formats.cells import NumberReader, is_number
+from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.text import Row, Table, quoted
 from warpsolver.errors import InputError
@@ -17,7 +17,7 @@ def parse_bare_table(table: Table, name: str, image_dimension: int | None) -> Po
         start = f" (it starts {quoted(table.delimiter.join(table.rows[0].cells))})" if table.rows else ""
         raise InputError(f"{name} holds no coordinates{start}; check that it is a landmark file.")
     titles, rows = table.rows[:first], table.rows[first:]
-    if titles and _filled(titles[-1]) >= _filled(rows[0]) - 1 and _filled(titles[-1]) > 1:
+    if titles and _could_head(titles[-1], rows[0]):
         headings = quoted(table.delimiter.join(titles[-1].cells))
         raise InputError(
             f"{name}, line {titles[-1].line}: {headings} is neither a point nor a known header; name the columns "
@@ -37,8 +37,10 @@ def parse_bare_table(table: Table, name: str, image_dimension: int | None) -> Po
     return points
 
 
-def _filled(row: Row) -> int:
-    return sum(map(bool, row.cells))
+def _could_head(title: Row, first_point: Row) -> bool:
+    """Whether a row may be a header that was not understood, or one that lacks a coordinate."""
+    headings, cells = (sum(map(bool, row.cells)) for row in (title, first_point))
+    return headings >= max(cells - 1, 2) or any(fold(cell) in ("x", "y", "z") for cell in title.cells)
 
 
 def _join_words(row: Row) -> Row:

@@ -1,5 +1,6 @@
 """3D Slicer's fiducial lists (.fcsv), from Slicer 3 on."""
 
+import itertools
 import re
 
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
@@ -27,6 +28,10 @@ def parse_fcsv(content: str, name: str) -> PointList:
     table = split_table(content, name, multiline_cells=False)
     header = _header(table)
     rows, skipped = landmark_rows([row._replace(is_comment=_is_header(row)) for row in table.rows], name)
+    if titles := list(itertools.takewhile(_is_title, rows)):
+        rows = rows[len(titles) :]
+        sentence = f"In {name}, the text up to line {titles[-1].line} was taken for a title and left out."
+        skipped.append(Finding("rows-skipped", sentence))
     has_version = "markupsfiducialfileversion" in header
     for row in rows:
         if len(row.cells) < 4:
@@ -61,6 +66,11 @@ def _is_header(row: Row) -> bool:
     return row.is_comment or (row.cells[0].startswith("#") and not is_number(row.cell(1)))
 
 
+def _is_title(row: Row) -> bool:
+    """Slicer writes numbers even for an unplaced point."""
+    return not any(map(is_number, row.cells))
+
+
 def _header(table: Table) -> dict[str, str]:
     """The `# key = value` lines, with keys in lower case and without spaces."""
     lines = (",".join(filter(None, row.cells)) for row in table.rows if _is_header(row))
@@ -70,7 +80,7 @@ def _header(table: Table) -> dict[str, str]:
 
 def _is_defined(row: Row, name: str) -> bool:
     """Slicer writes a status and an auto-created flag after the columns that it declares."""
-    status = row.cell(_STATUS)
+    status = row.cell(_STATUS).removesuffix(".0")
     if is_number(status) and status not in ("0", "1", _DEFINED, "3"):
         raise InputError(f"{name}, line {row.line}: {quoted(status)} is not a position status (0 to 3); correct it.")
     return status == _DEFINED or not is_number(status)

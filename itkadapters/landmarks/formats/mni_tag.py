@@ -13,7 +13,7 @@ _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[%#].*|[;=]|[^\s;="%#]+')
 
 
 def is_mni_tag(content: str) -> bool:
-    return bool(re.match(r"\s*+MNI Tag Point File", content, re.IGNORECASE))
+    return bool(re.match(r"\s*+MNI\sTag\sPoint\sFile", content, re.IGNORECASE))
 
 
 def parse_mni_tag(content: str, name: str) -> list[PointList]:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
+from itkadapters.geometry import grid_of
 from itkadapters.landmarks import check_placement, fit_to_image, make_landmarks, pair_landmarks
-from itkadapters.landmarks.frames import grid_of
 from tests.support.landmark_files import codes, oblique_image, physical
 from warpsolver.errors import LandmarkError
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
+from itkadapters.geometry import grid_of
+from itkadapters.images import load_image
 from itkadapters.landmarks import check_placement, pair_landmarks, read_landmarks
-from itkadapters.landmarks.frames import grid_of
 
 
 @pytest.mark.parametrize(
@@ -14,7 +15,7 @@ from itkadapters.landmarks.frames import grid_of
     ],
 )
 def test_real_cases_need_no_flags(real_data, names, count):
-    images = [sitk.ReadImage(real_data / name) for name in names[:2]]
+    images = [load_image(real_data / name).image for name in names[:2]]
     lists = [read_landmarks(real_data / name, image=image) for name, image in zip(names[2:], images, strict=True)]
     pairs = pair_landmarks(*lists)
     assert len(pairs.labels) == count
@@ -37,3 +38,10 @@ def test_the_same_fiducials_as_ras_fcsv_and_lps_json(real_data):
 def test_a_raters_rows_out_of_label_order(real_data):
     pairs = pair_landmarks(*(read_landmarks(real_data / f"raters/0256_{who}.fcsv") for who in ("consensus", "single")))
     assert pairs.moving_rows[26:28].tolist() == [27, 26]
+
+
+def test_a_table_that_bigwarp_wrote(real_data):
+    path = real_data / "files/bigwarp_2d.csv"
+    pairs = pair_landmarks(*(read_landmarks(path, side=side) for side in ("fixed", "moving")))
+    numbers = np.loadtxt(path, delimiter=",", quotechar='"', usecols=range(2, 6))
+    np.testing.assert_array_equal(np.hstack([pairs.moving, pairs.fixed]), numbers)

@@ -75,6 +75,11 @@ def test_reading_agrees_with_slicer(tmp_path, mrml, name):
     assert summary(read(tmp_path, AS_SLICER_READS[name], name)) == load_in_slicer(mrml, tmp_path / name)
 
 
+def test_real_files_agree_with_slicer(real_data, mrml):
+    for path in (real_data / "files/afids.mrk.json", *real_data.glob("*/*.fcsv")):
+        assert summary(read_landmarks(path)) == load_in_slicer(mrml, path), path.name
+
+
 @pytest.mark.parametrize("suffix", [".mrk.json", ".fcsv", ".csv"])
 @pytest.mark.parametrize("system", [0, 1], ids=["RAS", "LPS"])
 def test_files_that_slicer_writes(tmp_path, mrml, suffix, system):
@@ -130,6 +135,18 @@ def test_what_cannot_be_written(tmp_path, name, message):
 )
 def test_fcsv_files_that_slicer_itself_misreads(tmp_path, content):
     assert read(tmp_path, content, "a.fcsv").points.tolist() == [[1.5, -2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize("start", [f"Visit 2\n{VERSION}", f"{VERSION}Visit 2,,,,\n,,,,\n"])
+def test_a_title_in_an_fcsv_file_shifts_no_row(tmp_path, start):
+    landmarks = read(tmp_path, start + ROWS, "a.fcsv")
+    assert landmarks.rows.tolist() == [0, 1]
+    assert "rows-skipped" in codes(landmarks.findings)
+
+
+def test_statuses_that_pandas_saved_with_a_decimal_point(tmp_path):
+    rows = "".join(f"1,1,2,3,0,0,0,1,1,1,0,P{status},,,{status}.0,0\n" for status in (0, 2))
+    assert read(tmp_path, VERSION + rows, "a.fcsv").labels == ("P2",)
 
 
 def test_lower_case_lps_is_lps_with_a_warning(tmp_path):
