@@ -1,4 +1,4 @@
-"""DICOM output of a registration. pydicom is slow to import, so it is loaded only on writing."""
+"""DICOM output of a registration. pydicom is slow to import, so it is loaded only when used."""
 
 import os
 from collections.abc import Iterator
@@ -14,11 +14,18 @@ from warpsolver.findings import Finding
 from warpsolver.progress import Progress, no_progress
 
 _NOT_PLAIN_IMAGES = ("RTDOSE", "SEG")
+_EITHER_SERIES = "One of the two series"
 
 
 def check_dicom_output(fixed: LoadedImage, moving: LoadedImage) -> tuple[Finding, ...]:
     """Raise if these images allow no DICOM output; otherwise say what it would assume."""
-    sources = dict(zip(("fixed", "moving"), _sources(fixed, moving), strict=True))
+    from itkadapters.dicom.scanning import using_headers
+
+    with using_headers(_EITHER_SERIES):
+        return _assumptions(*_sources(fixed, moving))
+
+
+def _assumptions(fixed: DicomSource, moving: DicomSource) -> tuple[Finding, ...]:
     findings = [
         Finding(
             "no-frame-of-reference",
@@ -26,10 +33,10 @@ def check_dicom_output(fixed: LoadedImage, moving: LoadedImage) -> tuple[Finding
             "and viewers will not link the two by themselves.",
             "warning",
         )
-        for role, source in sources.items()
+        for role, source in (("fixed", fixed), ("moving", moving))
         if not source.header.get("FrameOfReferenceUID")
     ]
-    if sources["fixed"].header.get("PatientID") != sources["moving"].header.get("PatientID"):
+    if fixed.header.get("PatientID") != moving.header.get("PatientID"):
         sentence = (
             "The two series have different patient IDs; the DICOM output is filed under the moving one's patient."
         )
@@ -82,7 +89,7 @@ def _writing(what: str) -> Iterator[None]:
     from itkadapters.dicom.scanning import using_headers
 
     try:
-        with using_headers("One of the two series"):
+        with using_headers(_EITHER_SERIES):
             yield
     except OSError as error:
         cause = error.strerror or "the disk may be full"

@@ -99,7 +99,7 @@ def _decode(frame: Frame, subject: str) -> Array:
         is_colour = header.get("SamplesPerPixel") == 3 or header.get("PhotometricInterpretation") == "PALETTE COLOR"
         pixels = pixels.reshape(frame_count(header), *frame.size[::-1], *([3] if is_colour else []))
     except MemoryError:
-        raise InputError(f"{subject} does not fit in this computer's memory; crop or downsample it.") from None
+        raise
     except Exception:  # on malformed bytes the decoders raise errors of almost any class
         number = frame.get("InstanceNumber")
         which = f" (instance number {number})" if isinstance(number, int) else ""

@@ -6,7 +6,7 @@ import SimpleITK as sitk
 
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.formats import PICTURE_READERS, io_for_file
-from itkadapters.images.itk_io import damaged, itk_can_open, read_header, read_voxels
+from itkadapters.images.itk_io import damaged, is_unicode, read_header, read_voxels
 from itkadapters.images.loaded import LoadedImage
 from itkadapters.images.nifti import read_nifti
 from warpsolver.errors import InputError
@@ -23,7 +23,7 @@ def read_file(path: Path, subject: str) -> LoadedImage:
             f"{subject} is not in a format that SlicerWarp reads; give a DICOM folder, or a NIfTI, NRRD, MetaImage, "
             "PNG, JPEG or TIFF file."
         )
-    if not itk_can_open(path):
+    if not is_unicode(path):
         raise InputError(f"The path {str(path)!a} is not valid Unicode, which ITK cannot open; rename it.")
     if io == "NiftiImageIO":
         image, findings = read_nifti(path, subject)

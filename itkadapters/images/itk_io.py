@@ -6,7 +6,7 @@ from pathlib import Path
 
 import SimpleITK as sitk
 
-from itkadapters.images.limits import check_size
+from itkadapters.images.limits import check_size, too_large_for_memory
 from warpsolver.errors import InputError
 
 # ITK's messages may quote a file's bytes, which SimpleITK then fails to decode.
@@ -17,9 +17,9 @@ def damaged(subject: str) -> InputError:
     return InputError(f"{subject} is damaged or cut short; copy or export it again.")
 
 
-def itk_can_open(path: Path) -> bool:
+def is_unicode(name: Path | str) -> bool:
     """Names in a legacy code page reach Python as lone surrogates, on which SimpleITK crashes."""
-    return not any("\ud800" <= character <= "\udfff" for character in str(path))
+    return not any("\ud800" <= character <= "\udfff" for character in str(name))
 
 
 @contextmanager
@@ -59,15 +59,21 @@ def read_voxels(header: sitk.ImageFileReader, subject: str) -> sitk.Image:
             image = header.Execute()
     except ITK_ERRORS as error:
         if "allocate" in str(error):
-            raise InputError(f"{subject} does not fit in this computer's memory; crop or downsample it.") from None
+            raise too_large_for_memory(subject) from None
         remedy = "copy or export it again"
         if header.GetFileName().lower().endswith((".mhd", ".nhdr")):
             remedy = "check that the voxel file named in it is there and whole"
         raise InputError(f"{subject} is damaged or cut short; {remedy}.") from None
-    erase_metadata(image)
-    return image
+    return without_metadata(image)
 
 
-def erase_metadata(image: sitk.Image) -> None:
+def without_metadata(image: sitk.Image) -> sitk.Image:
+    """`image` itself with its metadata erased, or a copy if a key is not Unicode and so cannot be named to ITK."""
+    if not all(map(is_unicode, image.GetMetaDataKeys())):
+        voxels = sitk.GetArrayViewFromImage(image)
+        copy = sitk.GetImageFromArray(voxels, isVector=voxels.ndim > image.GetDimension())
+        copy.CopyInformation(image)
+        return copy
     for key in image.GetMetaDataKeys():
         image.EraseMetaData(key)
+    return image

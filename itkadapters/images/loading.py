@@ -11,7 +11,7 @@ import SimpleITK as sitk
 from itkadapters.images.files import read_file
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
 from itkadapters.images.itk_images import from_itk_image, is_itk_image
-from itkadapters.images.limits import check_size
+from itkadapters.images.limits import check_geometry, check_size, too_large_for_memory
 from itkadapters.images.loaded import LoadedImage, the
 from itkadapters.images.regridding import is_orthogonal, volume_from_affine
 from warpsolver.errors import InputError, OptionError
@@ -58,6 +58,8 @@ def _load_path(source: str | os.PathLike[str], role: str, series: str | None, pr
             return read_dicom(path, role, series, progress)
         _refuse_series(series, role)
         return read_file(path, f"{the(role, 'image')} {path.name}")
+    except MemoryError:
+        raise too_large_for_memory(the(role, "image")) from None
     except OSError as error:
         subject = the(role, f"image {path.name}" if io_for_suffix(path) else "image")
         raise InputError(f"{subject} cannot be read ({error.strerror}); check the path and its permissions.") from None
@@ -92,8 +94,7 @@ def _with_plain_grid(loaded: LoadedImage, subject: str) -> LoadedImage:
     dimension = image.GetDimension()
     steps = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
     origin = np.array(image.GetOrigin())
-    if not (np.isfinite(steps).all() and np.isfinite(origin).all()):
-        raise InputError(f"{subject} has a position or voxel size that is not a number; export it again.")
+    check_geometry(steps, origin, subject)
     if is_orthogonal(steps):
         return loaded
     voxels = sitk.GetArrayViewFromImage(image)

@@ -14,11 +14,11 @@ import SimpleITK as sitk
 
 from itkadapters.images.completeness import holds_bytes, is_complete
 from itkadapters.images.itk_io import damaged, read_header, read_voxels
-from itkadapters.images.limits import check_size
-from itkadapters.images.nifti_forms import in_lps_millimetres, read_forms
+from itkadapters.images.limits import check_geometry, check_size
+from itkadapters.images.nifti_forms import HEADER_BYTES, in_lps_millimetres, partner, read_forms
 from itkadapters.images.regridding import POSITION_TOLERANCE_MM, is_orthogonal, volume_from_affine
 from warpsolver.arrays import Array, lengths
-from warpsolver.errors import InputError
+from warpsolver.errors import InputError, MissingPackageError
 from warpsolver.findings import Finding
 from warpsolver.optional import import_optional
 
@@ -26,6 +26,7 @@ from warpsolver.optional import import_optional
 _QFORM_ROUNDING_MM = 1.0
 
 
+@np.errstate(all="ignore")  # A damaged header's numbers may overflow before they are refused.
 def read_nifti(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
     header = read_header(path, "NiftiImageIO", subject)
     if header is None:
@@ -90,7 +91,12 @@ def _placed_unlike_itk(subject: str, gap: float) -> Finding:
 
 
 def _read_with_nibabel(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
-    nibabel = import_optional("nibabel", f"Reading {path.name}")
+    try:
+        nibabel = import_optional("nibabel", f"{subject} has a header that ITK cannot follow, so reading it")
+    except MissingPackageError:
+        if not holds_bytes(partner(path, ".hdr"), HEADER_BYTES):
+            raise damaged(subject) from None
+        raise
     try:
         file = nibabel.load(path, mmap=False)
         units, stored = int(file.header["xyzt_units"]), file.dataobj
@@ -105,8 +111,7 @@ def _read_with_nibabel(path: Path, subject: str) -> tuple[sitk.Image, tuple[Find
     if not holds_bytes(Path(stored.file_like), stored.offset + math.prod(file.shape) * stored.dtype.itemsize):
         raise damaged(subject)
     affine = in_lps_millimetres(file.affine[:3], units)
-    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:, :3]) < 3:
-        raise InputError(f"{subject} has an orientation matrix that describes no volume; export it again.")
+    check_geometry(affine[:, :3], affine[:, 3], subject)
     if file.header["sform_code"] <= 0 and file.header["qform_code"] <= 0:
         raise InputError(f"{subject} does not say how it lies in the patient; export it again with its orientation.")
     return volume_from_affine(_real_values(stored, subject), affine[:, :3], affine[:, 3], subject)

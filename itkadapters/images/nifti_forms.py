@@ -9,7 +9,7 @@ import numpy as np
 
 from warpsolver.arrays import Array
 
-_HEADER_BYTES = 348
+HEADER_BYTES = 348
 _RAS_TO_LPS = np.array([[-1.0], [-1.0], [1.0]])
 _MILLIMETRES_BY_UNIT_CODE = {1: 1000.0, 3: 0.001}
 _SCANNER_CODE = 1
@@ -45,10 +45,10 @@ def is_gzipped(path: Path) -> bool:
 def read_forms(path: Path) -> Forms:
     path = partner(path, ".hdr")
     with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
+        header = file.read(HEADER_BYTES)
     if header[344:347] not in (b"n+1", b"ni1"):  # Analyze
         return Forms()
-    order = "<" if struct.unpack_from("<i", header)[0] == _HEADER_BYTES else ">"
+    order = "<" if struct.unpack_from("<i", header)[0] == HEADER_BYTES else ">"
     handedness, *spacing = struct.unpack_from(f"{order}4f", header, 76)
     qform_code, sform_code, *numbers = struct.unpack_from(f"{order}2h18f", header, 252)
     quaternion, offset, rows = np.split(np.array(numbers), [3, 6])

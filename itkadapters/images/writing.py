@@ -13,7 +13,7 @@ import SimpleITK as sitk
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.compression import write_gzip
 from itkadapters.images.formats import io_for_suffix
-from itkadapters.images.itk_io import erase_metadata, itk_can_open, quiet_itk, read_header
+from itkadapters.images.itk_io import is_unicode, quiet_itk, read_header, without_metadata
 from warpsolver.errors import OutputError
 from warpsolver.findings import list_in_words
 
@@ -79,10 +79,10 @@ def _write_with_itk(image: sitk.Image, path: Path) -> None:
     if image.GetMetaDataKeys():
         image = sitk.Image(image)
         image.MakeUnique()
-        erase_metadata(image)
+        image = without_metadata(image)
     io = io_for_suffix(path)
     assert io is not None
-    if not itk_can_open(path):
+    if not is_unicode(path):
         raise OutputError(f"The path {str(path)!a} is not valid Unicode, which ITK cannot write to; choose another.")
     path.write_bytes(b"")  # Python names the cause where ITK would not
     try:

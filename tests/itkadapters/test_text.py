@@ -30,6 +30,8 @@ def test_unicode_needs_no_guess(tmp_path, encoding):
     ],
 )
 def test_code_pages_are_guessed_aloud(tmp_path, text, encoding):
+    if encoding != "cp1252":
+        pytest.importorskip("charset_normalizer")
     content, (finding,) = decode(tmp_path, text.encode(encoding))
     assert content == text
     assert encoding in finding

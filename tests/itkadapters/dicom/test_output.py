@@ -23,7 +23,7 @@ from tests.support.dicom import (
     write_series,
 )
 from tests.support.ramps import OBLIQUE, assert_same_grid, assert_same_image, indices, ramp_image
-from warpsolver.errors import OptionError, OutputError
+from warpsolver.errors import InputError, OptionError, OutputError
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
 BUNDLED = Path(pydicom.__file__).parent / "data" / "test_files"
@@ -244,6 +244,14 @@ def test_impossible_output_is_refused_at_once(sample, tmp_path):
     ]:
         with pytest.raises(OptionError, match=cause):
             check_dicom_output(fixed, moving)
+
+
+def test_a_damaged_patient_id_is_refused_at_once(sample, tmp_path):
+    for path in write_series(tmp_path):
+        path.write_bytes(path.read_bytes().replace(b"\x10\0\x20\0LO", b"\x10\0\x20\0LX"))
+    moving = load_image(tmp_path)
+    with pytest.raises(InputError, match="damaged DICOM header"):
+        check_dicom_output(sample["fixed"], moving)
 
 
 def test_write_failures_are_output_errors(sample, written, tmp_path):

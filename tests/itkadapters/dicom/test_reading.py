@@ -2,6 +2,7 @@ import logging
 import shutil
 import traceback
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pydicom
@@ -298,6 +299,12 @@ def test_limits_on_files_and_nesting(folder, monkeypatch):
     assert "nested more than 16" in refusal(folder)
     monkeypatch.setattr(scanning, "MOST_FILES", 20)
     assert "more than 20 files" in refusal(folder / "a" / "b")
+
+
+def test_running_out_of_memory_is_not_called_damage(folder, monkeypatch):
+    write_series(folder)
+    monkeypatch.setattr("itkadapters.dicom.pixels._decompressed", Mock(side_effect=MemoryError))
+    assert "does not fit in this computer's memory" in refusal(folder)
 
 
 def test_a_link_back_to_the_folder_is_followed_once(folder):

@@ -1,5 +1,6 @@
 import os
 import struct
+import sys
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from PIL import Image
 
 from itkadapters.images import load_image
 from tests.support.ramps import OBLIQUE, ORIGIN, assert_same_image, codes, indices, ramp, ramp_error, ramp_image
-from warpsolver.errors import InputError, OptionError
+from warpsolver.errors import InputError, MissingPackageError, OptionError
 
 NOISE = np.random.default_rng(0).integers(0, 255, (6, 40, 50), np.uint8)
 
@@ -167,4 +168,37 @@ def test_a_name_in_a_legacy_code_page_is_refused_rather_than_crashing(tmp_path):
     except OSError:
         pytest.skip("this file system allows only Unicode names")
     with pytest.raises(InputError, match="rename"):
+        load_image(path)
+
+
+def test_a_header_key_in_a_legacy_code_page_is_dropped_like_any_other(tmp_path):
+    path = tmp_path / "a.mha"
+    sitk.WriteImage(ramp_image(), path)
+    path.write_bytes(path.read_bytes().replace(b"DimSize", "Größe = 3\nDimSize".encode("cp1252")))
+    image = load_image(path).image
+    assert_same_image(image, ramp_image())
+    assert image.GetMetaDataKeys() == ()
+
+
+@pytest.mark.parametrize(("origin", "spacing"), [(np.nan, 1), (1e30, 1), (0, 1e-30), (0, 1e30), (1e8, 1e-8)])
+def test_impossible_geometry_is_refused(origin, spacing):
+    image = ramp_image()
+    image.SetOrigin((0, 0, origin))
+    image.SetSpacing((1, 1, spacing))
+    with pytest.raises(InputError, match="not a usable number"):
+        load_image(image)
+
+
+def test_without_nibabel_only_unusual_nifti_files_ask_for_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nibabel", None)
+    path = tmp_path / "a.nii"
+    sitk.WriteImage(ramp_image(), path)
+    assert_same_image(load_image(path).image, ramp_image())
+    content = bytearray(path.read_bytes())
+    struct.pack_into("<f", content, 288, 9.0)  # shears the sform
+    path.write_bytes(content)
+    with pytest.raises(MissingPackageError, match=r"a\.nii has a header that ITK cannot follow.*pip install nibabel"):
+        load_image(path)
+    path.write_bytes(content[:200])
+    with pytest.raises(InputError, match="damaged or cut short"):
         load_image(path)

@@ -1,4 +1,3 @@
-import nibabel
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -6,6 +5,8 @@ import SimpleITK as sitk
 from itkadapters.images import load_image
 from tests.support.ramps import OBLIQUE, ORIGIN, assert_same_image, codes, indices, ramp, ramp_error
 from warpsolver.errors import InputError
+
+nibabel = pytest.importorskip("nibabel")
 
 SIZE = (16, 14, 8)
 PLAIN = OBLIQUE * (1.5, 2, -3)
@@ -112,3 +113,9 @@ def test_time_series_and_cut_files_are_refused(tmp_path, steps):
     (tmp_path / "b.nii").write_bytes(ramp_file(steps).to_bytes()[:-1])
     with pytest.raises(InputError, match="cut short"):
         load_image(tmp_path / "b.nii")
+
+
+def test_a_sheared_volume_too_far_away_to_tell_its_slices_apart_is_refused(tmp_path):
+    file = nibabel.Nifti2Image(np.zeros(SIZE, np.uint8), ras_affine(SHEARED, [0, 0, 1e30]))
+    with pytest.raises(InputError, match="not a usable number"):
+        loaded_from(file, tmp_path)

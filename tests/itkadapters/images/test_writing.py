@@ -1,7 +1,6 @@
 import gzip
 import io
 
-import nibabel
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -50,6 +49,7 @@ def test_nifti_has_the_bytes_that_itk_writes(tmp_path, kind):
     write_image(VOLUMES[kind], tmp_path / "ours.nii.gz")
     sitk.WriteImage(VOLUMES[kind], tmp_path / "theirs.nii")
     assert gzip.decompress((tmp_path / "ours.nii.gz").read_bytes()) == (tmp_path / "theirs.nii").read_bytes()
+    nibabel = pytest.importorskip("nibabel")
     assert nibabel.load(tmp_path / "ours.nii.gz").get_fdata().size == sitk.GetArrayViewFromImage(VOLUMES[kind]).size
 
 
