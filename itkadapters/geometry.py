@@ -32,7 +32,7 @@ def filled_image(
     """
     tiny = np.zeros((1,) * grid.dimension + (() if components is None else (components,)), dtype)
     pixel_type = sitk.GetImageFromArray(tiny, isVector=components is not None).GetPixelID()
-    image = sitk.Image([int(count) for count in grid.size], pixel_type, components or 0)
+    image = _blank_image([int(count) for count in grid.size], pixel_type, components or 0)
     image.SetOrigin(grid.origin.tolist())
     image.SetSpacing(grid.spacing.tolist())
     image.SetDirection(grid.direction.ravel().tolist())
@@ -42,3 +42,10 @@ def filled_image(
     memory = SimpleNamespace(__array_interface__=interface, owners=(image, view))
     fill(np.asarray(memory).reshape(*grid.shape, *tiny.shape[grid.dimension :]))
     return image
+
+
+def _blank_image(size: list[int], pixel_type: int, components: int) -> sitk.Image:
+    """Touching new memory takes longer than computing a field. Joining slices shares that among the cores."""
+    if len(size) == 2:
+        return sitk.Image(size, pixel_type, components)
+    return sitk.JoinSeries([sitk.Image(size[:2], pixel_type, components)] * size[2])

@@ -12,8 +12,11 @@ from warpsolver.findings import Finding, list_in_words
 
 INTERPOLATIONS = ("auto", "linear", "bspline", "nearest")
 
-_SAMPLE_VOXELS = 1 << 18
+_SAMPLE_VOXELS = 1 << 16
+_NEIGHBOUR_PROBES = 1000
+_NEARLY_ALL = 0.95
 _FEW_VALUES = 32
+_VERY_FEW_VALUES = 8
 _VOXELS_PER_LABEL = 8  # a tiny picture has few values too
 _AIR = -1000  # Hounsfield units
 _AIR_RANGE = (-1100, -850)
@@ -30,10 +33,24 @@ def is_label_map(voxels: Array, modality: str | None) -> bool:
         return False
     # Thin structures such as vessels rarely repeat their neighbours, but have few values; so has a coloured label map.
     mixed = sample @ np.pi ** np.arange(sample.shape[1])
-    values, counts = np.unique(mixed, return_counts=True)
-    if 1 < len(values) <= min(_FEW_VALUES, counts.sum() / _VOXELS_PER_LABEL):
+    values = np.unique(mixed)
+    if len(values) > _VERY_FEW_VALUES and _hardly_repeats(voxels):
+        return False
+    if 1 < len(values) <= min(_FEW_VALUES, len(sample) / _VOXELS_PER_LABEL):
         return True
-    return voxels.shape[-1] == 1 and _is_worth_asking(voxels, values) and looks_like_labels(voxels[..., 0])
+    return voxels.shape[-1] == 1 and _is_worth_asking(voxels, values) and looks_like_labels(voxels.squeeze())
+
+
+def _hardly_repeats(voxels: Array) -> bool:
+    """Whether nearly every voxel differs from the next along some axis, as in a ramp or in noise."""
+    shape = voxels.shape[:-1]
+    for axis in np.flatnonzero(np.array(shape) > _VERY_FEW_VALUES):
+        room = np.array(shape) - (np.arange(len(shape)) == axis)
+        here = np.random.default_rng(0).integers(room, size=(_NEIGHBOUR_PROBES, len(shape)))
+        there = here + shape - room
+        if (voxels[tuple(here.T)] != voxels[tuple(there.T)]).any(axis=1).mean() > _NEARLY_ALL:
+            return True
+    return False
 
 
 def _is_worth_asking(voxels: Array, values: Array) -> bool:

@@ -17,14 +17,14 @@ _SPLINE_MARGIN = 14  # voxels; a cut edge changes the coefficients by 0.27 to th
 _MOST_SPLINE_VOXELS = 1 << 22
 
 
-def is_inside(indices: Array, shape: tuple[int, ...]) -> Array:
+def is_outside(indices: Array, shape: tuple[int, ...]) -> Array:
     inside = np.ones(indices.shape[1:], bool)
     for along, count in zip(indices, shape, strict=True):
         if not along.min() >= -0.5:
             inside &= along >= -0.5 - _TIE
         if not along.max() < count - 0.5 - _TIE:
             inside &= along < count - 0.5 - _TIE
-    return inside
+    return ~inside
 
 
 def read_nearest(voxels: Array, indices: Array, out: Array) -> None:
@@ -36,10 +36,11 @@ def read_nearest(voxels: Array, indices: Array, out: Array) -> None:
 
 def read_linear(voxels: Array, indices: Array, out: Array) -> None:
     shape = voxels.shape[:-1]
-    last = np.reshape(np.subtract(shape, 1), (-1,) + (1,) * len(shape)).astype(np.float32)
-    np.clip(indices, 0, last, out=indices)
     first = np.floor(indices)
-    np.minimum(first, np.maximum(last - 1, 0), out=first)
+    for along, whole, count in zip(indices, first, shape, strict=True):
+        if not 0 <= whole.min() <= whole.max() < count - 1:
+            along.clip(0, count - 1, out=along)
+            whole.clip(0, max(count - 2, 0), out=whole)
     indices -= first
     positions = _positions(voxels, first)
     axes = [axis for axis, count in enumerate(shape) if count > 1]
@@ -55,7 +56,7 @@ def read_linear(voxels: Array, indices: Array, out: Array) -> None:
         return high
 
     for component in range(voxels.shape[-1]):
-        _store(blend(component, axes), out[..., component])
+        _store(blend(component, axes), out[..., component], may_overshoot=out.itemsize == 8)
 
 
 def read_bspline(voxels: Array, indices: Array, out: Array) -> None:
@@ -63,7 +64,7 @@ def read_bspline(voxels: Array, indices: Array, out: Array) -> None:
     from scipy import ndimage
 
     shape = np.array(voxels.shape[:-1])
-    used = indices[:, is_inside(indices, voxels.shape[:-1])]
+    used = indices[:, ~is_outside(indices, voxels.shape[:-1])]
     if not used.size:
         return
     first = np.maximum(used.min(axis=1) - _SPLINE_MARGIN, 0).astype(int)
@@ -79,7 +80,7 @@ def read_bspline(voxels: Array, indices: Array, out: Array) -> None:
     crop, dtype = voxels[tuple(map(slice, first, stop))], np.result_type(voxels, np.float64)
     for component in range(voxels.shape[-1]):
         values = ndimage.map_coordinates(crop[..., component], indices, output=dtype, order=3, mode="mirror")
-        _store(values, out[..., component])
+        _store(values, out[..., component], may_overshoot=True)
 
 
 def _positions(voxels: Array, whole_indices: Array) -> Array:
@@ -92,10 +93,11 @@ def _positions(voxels: Array, whole_indices: Array) -> Array:
     return positions.astype(np.intp, copy=False)
 
 
-def _store(values: Array, out: Array) -> None:
+def _store(values: Array, out: Array, may_overshoot: bool) -> None:
     if out.dtype.kind in "iu":
-        limits = np.iinfo(out.dtype)
-        # The largest 64-bit integers round up as floats.
-        highest = limits.max if limits.bits < 64 else math.nextafter(limits.max, 0)
-        np.clip(np.rint(values, out=values), limits.min, highest, out=values)
+        np.rint(values, out=values)
+        if may_overshoot:
+            limits = np.iinfo(out.dtype)
+            # The largest 64-bit integers round up as floats.
+            values.clip(limits.min, limits.max if limits.bits < 64 else math.nextafter(limits.max, 0), out=values)
     out[...] = values

@@ -9,11 +9,11 @@ import SimpleITK as sitk
 from itkadapters.geometry import filled_image, grid_of
 from itkadapters.images.limits import check_size
 from itkadapters.resampling.choices import choose_background, choose_interpolation, is_label_map
-from itkadapters.resampling.interpolation import is_inside, read_bspline, read_linear, read_nearest
+from itkadapters.resampling.interpolation import is_outside, read_bspline, read_linear, read_nearest
 from warpsolver.arrays import Array
 from warpsolver.errors import InputError
 from warpsolver.fields import default_tolerance, displacement_in_blocks
-from warpsolver.fields.work import Box, blocks_of, in_threads, part_of, rows_of
+from warpsolver.fields.work import Box, bars_of, blocks_of, in_threads, part_of
 from warpsolver.findings import Finding
 from warpsolver.grid import Grid
 from warpsolver.mappings import Inverse, Mapping
@@ -23,7 +23,6 @@ _STAGE = "Resampling the image"
 _READERS = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
 _PIECE_VOXELS = 1 << 16
 _SPLINE_PIECE_VOXELS = 1 << 19
-_FIELD_SHARE = 0.4  # of the time for a block
 _LITTLE_OVERLAP = 0.25
 
 
@@ -93,16 +92,16 @@ class _Warper:
         if self.read is read_bspline:
             pieces = blocks_of(block.shape, _SPLINE_PIECE_VOXELS)
         else:
-            pieces = rows_of(block.shape, _PIECE_VOXELS)
+            pieces = bars_of(block.shape, _PIECE_VOXELS)
         unmoved = np.tensordot(slopes, np.indices(out[pieces[0]].shape[:-1]), 1).astype(np.float32)
 
         def fill_piece(piece: Box) -> tuple[int, int]:
             target, vectors = out[piece], displacements[piece]
             shape = target.shape[:-1]
-            indices = (to_index.astype(np.float32) @ vectors.reshape(-1, d).T).reshape(d, *shape)
+            indices = _transformed(vectors, to_index)
             indices += (origin + slopes @ [run.start for run in piece]).astype(np.float32).reshape(d, *(1,) * d)
             indices += unmoved[(slice(None), *map(slice, shape))]
-            outside = ~is_inside(indices, self.source.shape)
+            outside = is_outside(indices, self.source.shape)
             count = np.count_nonzero(outside)
             undefined = np.count_nonzero(np.isnan(indices[0])) if count else 0
             if count < outside.size:
@@ -116,6 +115,20 @@ class _Warper:
             self.outside += outside
             self.undefined += undefined
             check_in()
+
+
+def _transformed(vectors: Array, matrix: Array) -> Array:
+    """The matrix times vectors of shape (*box, d), as (d, *box). BLAS would start threads within ours."""
+    result = np.empty((len(matrix), *vectors.shape[:-1]), np.float32)
+    planes = np.moveaxis(vectors, -1, 0)
+    if np.count_nonzero(matrix) > len(matrix):
+        planes = planes.copy()
+    for row, target in zip(matrix.astype(np.float32), result, strict=True):
+        first, *others = np.flatnonzero(row)
+        np.multiply(planes[first], row[first], out=target)
+        for axis in others:
+            target += planes[axis] * row[axis]
+    return result
 
 
 def _tolerance(mapping: Mapping, grid: Grid, source: Grid) -> float:

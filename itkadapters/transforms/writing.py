@@ -36,10 +36,9 @@ def check_field_path(path: str | os.PathLike[str], grid: Grid) -> None:
     name = Path(path).name
     if not name.lower().endswith(_FIELD_SUFFIXES):
         raise OutputError(f"{name} cannot hold a displacement field; the choices are {list_in_words(_FIELD_SUFFIXES)}.")
-    volume = _as_volume(grid)
-    if name.lower().endswith(_NIFTI_SUFFIXES) and volume.size[2] == 1 and not _is_axial_at_zero(volume):
+    if name.lower().endswith(_NIFTI_SUFFIXES) and _as_volume(grid).size[2] == 1:
         raise OutputError(
-            f"ITK reads a NIfTI field of one slice as 2D, so {name} would lose the slice's position or tilt; "
+            f"ITK and Slicer read a NIfTI field of one slice differently, so one of them would misread {name}; "
             "use .nrrd instead."
         )
 
@@ -67,7 +66,3 @@ def _as_volume(grid: Grid) -> Grid:
     direction = np.eye(3)
     direction[:2, :2] = grid.direction
     return Grid((*grid.size, 1), np.append(grid.origin, 0), np.append(grid.spacing, 1), direction)
-
-
-def _is_axial_at_zero(grid: Grid) -> bool:
-    return bool(grid.origin[2] == 0 and not grid.direction[2, :2].any())

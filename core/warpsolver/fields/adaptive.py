@@ -24,9 +24,9 @@ _PLAINLY_WRONG = 8  # times the limit: halving the spacing once will not cure it
 
 # The share of the tolerance past which a node is wrong. It is tighter on coarser levels: an error that they hand on
 # must stay below the limit of the finer levels, where it would be dear to remove.
-_FINEST_SHARE = 0.6
+_FINEST_SHARE = 0.35
 _SHARE_PER_LEVEL = 0.8
-_LEAST_SHARE = 0.2
+_LEAST_SHARE = 0.17
 
 
 @dataclass(frozen=True)

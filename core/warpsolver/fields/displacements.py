@@ -13,8 +13,8 @@ from warpsolver.fields.radial import RadialSum
 from warpsolver.fields.separable import fill_separable, is_separable
 from warpsolver.fields.work import Box, blocks_of, output_array, part_of, shape_of
 from warpsolver.grid import Grid
-from warpsolver.kernels import RadialKernel
-from warpsolver.mappings import Extrusion, Inverse, KernelMap, Mapping, MovingFit
+from warpsolver.kernels import Lobachevsky, RadialKernel
+from warpsolver.mappings import Composition, Extrusion, Inverse, KernelMap, Mapping, MovingFit
 from warpsolver.progress import Progress, no_progress, share_of
 
 _STAGE = "Computing the displacement field"
@@ -24,6 +24,7 @@ _TOLERANCE = 1 / 50
 _MOVING_FIT_TOLERANCE = 1 / 10
 _INVERSE_TOLERANCE = 1 / 1000
 
+_CREASED_SHARE = 0.4  # of the tolerance: along a crease the error comes and goes, so the sampler loses its trail
 _ROUNDING = 2e-6  # of the largest value: what single precision allows after all levels
 _PERPENDICULAR = 1e-5  # cosine between axes
 _BLOCK_BYTES = 144 << 20
@@ -99,6 +100,7 @@ def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: 
         and _is_radial(mapping, grid)
         and RadialSum(mapping, exact, tolerance).fill(grid, out, progress)
     ):
+        tolerance *= _CREASED_SHARE if _has_creases(mapping) else 1
         AdaptiveSampler(exact, rough_points_in(mapping, grid), tolerance, 0, taps=4).fill(grid, out, progress)
     if shifted:
         out += shift
@@ -107,3 +109,15 @@ def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: 
 def _is_radial(mapping: KernelMap, grid: Grid) -> bool:
     skew = np.abs(grid.direction.T @ grid.direction - np.eye(grid.dimension)).max()
     return bool(skew < _PERPENDICULAR) and all(isinstance(term.kernel, RadialKernel) for term in mapping.terms)
+
+
+def _has_creases(mapping: Mapping) -> bool:
+    """Whether the Jacobian jumps across planes."""
+    match mapping:
+        case KernelMap(terms=terms):
+            return any(isinstance(kernel, Lobachevsky) and kernel.order == 2 for kernel, _ in terms)
+        case Composition(steps=steps):
+            return any(map(_has_creases, steps))
+        case Extrusion(in_plane=inner) | Inverse(forward=inner):
+            return _has_creases(inner)
+    return False

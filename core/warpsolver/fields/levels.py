@@ -23,7 +23,7 @@ MIDPOINT_WEIGHTS = {
     6: np.array([3, -25, 150, 150, -25, 3]) / 256,
 }
 
-_PAIRS_PER_PRODUCT = 8  # a longer band multiplies mostly zeros
+_PAIRS_PER_PRODUCT = 4  # a longer band multiplies mostly zeros
 _BOX_VOXELS = 1 << 18
 _WORTH_HALVING = 0.9  # on a short axis the margins eat the saving
 
@@ -117,7 +117,7 @@ def _bands(values: Array, axis: int, first: int, repeats: int, length: int, step
     """A view of runs of `length` nodes along `axis`, `step` apart, as a stack of matrices with contiguous rows."""
     slices, rows, columns, k = values.shape
     values = values[(slice(None),) * axis + (slice(first, None),)]
-    between_slices, between_rows, _, item = values.strides
+    (between_slices, between_rows), item = values.strides[:2], values.itemsize
     between_bands = step * values.strides[axis]
     if axis == 0:
         return as_strided(

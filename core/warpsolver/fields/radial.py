@@ -27,7 +27,7 @@ _BASE_NODES = 2000
 _BATCH_NODES = 1 << 17
 _PROBES = 192
 _PROBE_SHARE = 0.6  # of the tolerance: the probes need not hit the worst node
-_DROPPED_SHARES = (1 / 3, 1 / 12, 1 / 48)  # of the tolerance, for what windows leave out; one for each attempt
+_DROPPED_SHARES = (1 / 2, 1 / 8, 1 / 32)  # of the tolerance, for what windows leave out; one for each attempt
 _CROWD_STEPS = 6  # centres within this many steps of each other leave out errors in the same places
 _FLOAT32_ROUNDING = 1e-6
 

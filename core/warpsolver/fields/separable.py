@@ -18,7 +18,9 @@ from warpsolver.progress import Progress
 
 _TRUNCATION_SHARE = 0.5  # of the tolerance
 _SKEW_SHARE = 0.01  # of the tolerance: how far a voxel may lie from where perfectly aligned axes would put it
-_BOX_SIDE = 2048  # bounds the cost of finding the columns
+_NEGLIGIBLE = 1e-18  # a factor below this is lost in the rounding of its own peak
+_BOX_ROWS = 128  # fewer rows need fewer columns, and fewer centres reach them
+_FLOAT32_ROUNDING = 1e-6  # of the sum of the coefficients' lengths
 
 
 def is_separable(mapping: KernelMap, grid: Grid, tolerance: float) -> bool:
@@ -45,19 +47,24 @@ def fill_separable(mapping: KernelMap, grid: Grid, tolerance: float, out: Array,
     first_row = mapping.matrix @ grid.origin + mapping.offset - grid.origin
     first_row = first_row + np.outer(np.arange(grid.size[0]), slopes[0])
 
+    sizes = lengths(coefficients)
+    dtype = np.float32 if _FLOAT32_ROUNDING * sizes.sum() < tolerance else np.float64
+    across = np.ascontiguousarray(along_i.T, dtype)
     slices = out.reshape(len(along_k), grid.size[1], -1)
-    boxes = runs(grid.size[1], _BOX_SIDE)
+    boxes = runs(grid.size[1], _BOX_ROWS)
     for number, rows in enumerate(boxes):
-        columns, mixes = _span(along_j[rows], lengths(coefficients), _TRUNCATION_SHARE * tolerance)
+        columns, mixes = _span(along_j[rows], sizes, _TRUNCATION_SHARE * tolerance)
+        reaching = along_j[rows].any(axis=0)
         j = np.arange(rows.start, rows.stop)
         left = np.column_stack([np.ones(len(j)), j, columns]).astype(np.float32)
         right = np.empty((left.shape[1], grid.size[0], d), np.float32)
         right[1] = slopes[1]
         for k, heights in enumerate(along_k):
-            used = np.flatnonzero(heights)
-            weights = coefficients[used].T[:, None, :] * (mixes[:, used] * heights[used])
+            used = np.flatnonzero(heights * reaching)
+            weights = (coefficients[used].T * heights[used]).astype(dtype)[:, None, :] * mixes[:, used].astype(dtype)
             right[0] = first_row + k * slopes[2]
-            right[2:] = (weights @ along_i[:, used].T).transpose(1, 2, 0)
+            for component, plane in enumerate(weights @ across[used]):
+                right[2:, :, component] = plane
             np.matmul(left, right.reshape(len(right), -1), out=slices[k, rows])
             progress("", (number + (k + 1) / len(along_k)) / len(boxes))
 
@@ -66,7 +73,8 @@ def _factors(mapping: KernelMap, grid: Grid, axis: int) -> Array:
     """The factors, none above 1, of every term at every centre along one axis; (nodes, terms · centres)."""
     centres = grid.point_to_index(mapping.centres)[:, axis]
     offsets = np.subtract.outer(np.arange(grid.size[axis]), centres) * grid.spacing[axis]
-    return np.hstack([offsets[:, :0], *(_factor_of(term.kernel)(offsets) for term in mapping.terms)])
+    factors = np.hstack([offsets[:, :0], *(_factor_of(term.kernel)(offsets) for term in mapping.terms)])
+    return np.where(factors < _NEGLIGIBLE, 0, factors)
 
 
 def _factor_of(kernel: Kernel) -> Callable[[Array], Array]:

@@ -20,6 +20,7 @@ Box = tuple[slice, ...]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_LONGEST_BAR = 1024
 _MOST_THREADS = 4  # more only queue for the interpreter lock
 
 
@@ -50,10 +51,12 @@ def runs(count: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def rows_of(shape: Sequence[int], most_voxels: int) -> list[Box]:
-    """Boxes that are contiguous in memory: whole slices, whole rows or part of a row."""
-    steps = [max(1, most_voxels // math.prod(shape[axis + 1 :])) for axis in range(len(shape))]
-    return list(product(*map(runs, shape, steps)))
+def bars_of(shape: Sequence[int], most_voxels: int) -> list[Box]:
+    """Bundles of long rows: quick to copy, and compact enough for what they read to stay in the cache."""
+    length = min(shape[-1], _LONGEST_BAR)
+    return [
+        (*rows, run) for rows in blocks_of(shape[:-1], max(1, most_voxels // length)) for run in runs(shape[-1], length)
+    ]
 
 
 def blocks_of(shape: Sequence[int], most_voxels: int) -> list[Box]:

@@ -48,8 +48,8 @@ def test_transform_file_maps_alike_in_simpleitk_and_slicer(size, tmp_path):
 @pytest.mark.parametrize(
     ("size", "suffix"),
     [
-        *((size, suffix) for size in [(20, 15, 10), (40, 30)] for suffix in [".nrrd", ".mha", ".nii.gz", ".nii"]),
-        ((20, 15, 1), ".nrrd"),
+        *(((20, 15, 10), suffix) for suffix in [".nrrd", ".mha", ".nii.gz", ".nii"]),
+        *((size, suffix) for size in [(40, 30), (20, 15, 1)] for suffix in [".nrrd", ".mha"]),
         ((20, 1, 15), ".nii.gz"),
     ],
 )
@@ -70,7 +70,8 @@ def test_field_file_maps_alike_in_simpleitk_itk_and_slicer(size, suffix, tmp_pat
 @pytest.mark.parametrize(
     ("size", "value", "name", "cause"),
     [
-        ((5, 4, 1), 0, "field.nii.gz", "tilt"),
+        ((5, 4, 1), 0, "field.nii.gz", "one slice"),
+        ((5, 4), 0, "field.nii", "one slice"),
         ((5, 4), 0, "field.png", "choices"),
         ((5, 4, 3), np.nan, "field.nii", "undefined"),
     ],
