@@ -2,13 +2,12 @@
 
 import dataclasses
 import difflib
-import math
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
 from warpsolver.errors import OptionError
-from warpsolver.kernels import Kernel, kernel_named
+from warpsolver.kernels import KERNEL_NAMES, Kernel, kernel_named
 from warpsolver.kernels.base import check_positive
 
 SPLINE_MODELS = ("spline", "ffd")
@@ -18,10 +17,12 @@ MODELS = (*SPLINE_MODELS, *MOVING_MODELS, *PLAIN_MODELS)
 CRITERIA = ("auto", "loocv", "gcv", "reml")
 TRENDS = ("affine", "identity", "none")
 OUTLIER_RULES = ("exclude", "keep")
+FOLD_RULES = ("repair", "warn", "fail")
 LAYOUTS = ("subset", "grid")
 
 MOST_CENTRES = 4000
 MOST_FALLOFF = 4.0
+_MOST_SMOOTHING = 1e30  # far past where only the trend is left
 
 _MODELS_THAT_USE = {
     "kernel": ("spline",),
@@ -84,8 +85,9 @@ class Options:
         return kernel if self.width is None else kernel.with_width(self.width)
 
     def _check_numbers(self) -> None:
-        number = isinstance(self.smoothing, Real) and not isinstance(self.smoothing, bool)
-        if not (0 <= float(self.smoothing) < math.inf if number else self.smoothing in CRITERIA):
+        smoothing: Any = self.smoothing
+        number = isinstance(smoothing, Real) and not isinstance(smoothing, bool) and 0 <= smoothing <= _MOST_SMOOTHING
+        if not (number or (isinstance(smoothing, str) and smoothing in CRITERIA)):
             raise OptionError(
                 f"smoothing cannot be {self.smoothing!r}; choose from {', '.join(CRITERIA)}, or a number from 0 up."
             )
@@ -98,6 +100,8 @@ class Options:
             raise OptionError(f"centres cannot be {self.centres!r}; give a whole number from 5 to {MOST_CENTRES}.")
 
     def _check_kernel(self) -> None:
+        if not isinstance(self.kernel, Kernel | str):
+            raise OptionError(f"kernel cannot be {self.kernel!r}; give a kernel object or {', '.join(KERNEL_NAMES)}.")
         kernel = self.named_kernel(3)
         if self.width is not None and not (kernel.decays if kernel else self.trend != "affine"):
             raise OptionError("A width needs a kernel that has one; choose gaussian, matern, wendland or lobachevsky.")

@@ -1,0 +1,87 @@
+"""Turning a warp that folds into one that does not, as close to the landmarks as can be found."""
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from warpsolver.arrays import lengths
+from warpsolver.errors import FoldError, UndefinedError
+from warpsolver.findings import Finding, millimetres
+from warpsolver.folds.check import FoldCheck, explain, orientation_of
+from warpsolver.folds.probes import first_probes
+from warpsolver.folds.relaxing import blended, least_shifted
+from warpsolver.folds.search import search
+from warpsolver.folds.stepping import small_steps
+from warpsolver.mappings import Composition, Mapping
+from warpsolver.options import MOVING_MODELS
+from warpsolver.progress import Progress, no_progress, share_of
+from warpsolver.region import Region
+from warpsolver.solution import Solution
+
+_STAGE = "Repairing folds"
+_PROBES = 6000
+_NOTICEABLE = 0.1  # of the largest change at a landmark
+
+
+def repair_folds(solution: Solution, region: Region, progress: Progress = no_progress) -> tuple[Solution, FoldCheck]:
+    """The solution itself if no fold is found, else a repaired one whose findings say what changed; and its check."""
+    orientation = orientation_of(solution, solution.mapping, region)
+    found = search(solution.mapping, region, orientation, share_of(progress, 0, 0.3, "Checking for folds"))
+    before = explain(solution, region, orientation, found)
+    if not found.folds:
+        return solution, before
+    original = dataclasses.replace(solution, mapping=solution.model.mapping, repaired=False).remembering(solution.model)
+    for tried, mapping in enumerate(_candidates(original, region, orientation, share_of(progress, 0.3, 0.5, _STAGE))):
+        step = share_of(progress, 1 - 0.5 / (tried + 1), 1 - 0.5 / (tried + 2), _STAGE)
+        found = search(mapping, region, orientation, step)
+        # The moving fits cannot be proved, so for them a search that finds nothing has to do.
+        provable = isinstance(mapping, Composition) or solution.options.model not in MOVING_MODELS
+        if found.proved or not (provable or found.folds):
+            findings = (*solution.findings, _what_changed(solution, mapping, before, region))
+            repaired = dataclasses.replace(solution, mapping=mapping, repaired=True, findings=findings)
+            return repaired.remembering(solution.model), explain(repaired, region, orientation, found)
+    raise FoldError(
+        f"{before.sentence} No fold-free warp of this kind was found; correct those landmarks, choose the default "
+        "model, or accept the folds with the folds option warn."
+    )
+
+
+def _candidates(solution: Solution, region: Region, orientation: int, progress: Progress) -> Iterator[Mapping]:
+    """From the closest to the landmarks to the furthest."""
+    steps = small_steps(solution, region, progress)
+    if steps and _survives_sampling(steps, region, orientation):
+        yield steps
+    with contextlib.suppress(UndefinedError):
+        yield from itertools.islice(least_shifted(solution, region, orientation), 4)
+    yield from blended(solution)
+
+
+def _survives_sampling(mapping: Composition, region: Region, orientation: int) -> bool:
+    """Whether a field on the image's voxels is free of folds too: steps can wind tissue up more tightly than that."""
+    probes, steps = first_probes(mapping, region, _PROBES), region.grid.steps
+    values = mapping(probes)
+    for sign in (1, -1):
+        differences = np.stack([sign * (mapping(probes + sign * step) - values) for step in steps.T], axis=-1)
+        if not (orientation * np.linalg.det(differences) / np.linalg.det(steps) > 0).all():
+            return False
+    return True
+
+
+def _what_changed(solution: Solution, mapping: Mapping, before: FoldCheck, region: Region) -> Finding:
+    pairs, rows, points = solution.pairs, np.sort(solution.model.rows), region.voxel_sample(_PROBES)
+    elsewhere = millimetres(float(lengths(mapping(points) - solution.mapping(points)).max()))
+    if isinstance(mapping, Composition):
+        how = (
+            f"by reaching the same landmark positions in {len(mapping.steps)} small steps, "
+            f"which changes the warp between the landmarks by up to {elsewhere}"
+        )
+    else:
+        changes = lengths(mapping(pairs.fixed[rows]) - solution.mapping(pairs.fixed[rows]))
+        eased = rows[changes >= _NOTICEABLE * changes.max()]
+        exact = ", so it no longer passes exactly through every landmark" * solution.options.interpolates
+        how = f"by easing the warp at {pairs.names(eased)} by up to {millimetres(float(changes.max()))}{exact}"
+    folded = before.sentence.replace(" folds tissue", " folded tissue").rstrip(".")
+    return Finding("folds-repaired", f"{folded}; this was repaired {how}.", "warning")

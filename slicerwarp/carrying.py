@@ -1,0 +1,136 @@
+"""Carrying further files across with a stored warp. Images and points always go the same way."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters import resampling
+from itkadapters.geometry import filled_image, grid_of
+from itkadapters.images import LoadedImage, load_image, write_image
+from itkadapters.images.formats import io_for_suffix, looks_like_dicom
+from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, write_landmarks
+from itkadapters.landmarks.model import name_rows, row_labels
+from itkadapters.outputs import check_output, staged_file
+from slicerwarp.imaging import mapping_of
+from slicerwarp.inputs import image_for, is_in_pixels, placed_like, with_geometry
+from slicerwarp.regions import region_for
+from slicerwarp.warp import Warp, check_warp
+from warpsolver.errors import InputError, LandmarkError
+from warpsolver.findings import Finding
+from warpsolver.folds.check import check_folds
+from warpsolver.grid import Grid
+from warpsolver.progress import Progress, share_of
+from warpsolver.region import Region
+
+
+@dataclasses.dataclass(frozen=True)
+class Carrier:
+    """From the moving space to the fixed one, or with `inverse` back. `reference` is an image of the destination."""
+
+    warp: Warp
+    inverse: bool
+    reference: Path | None = None
+    reference_series: str | None = None
+    series: str | None = None
+    interpolation: str = "auto"
+    background: float | None = None
+    coordinates: Coordinates = "auto"
+    list_name: str | None = None
+    encoding: str | None = None
+
+    def carry(self, source: Path, output: Path, overwrite: bool, progress: Progress) -> list[Finding]:
+        if not source.exists():
+            raise InputError(f"'{source}' does not exist; check the path.")
+        inputs = [source, *filter(None, [self.reference])]
+        check_output(output, overwrite, folder=False, inputs=inputs)
+        is_image = source.is_dir() or io_for_suffix(source) is not None or looks_like_dicom(source)
+        with staged_file(output, overwrite, inputs=inputs) as staged:
+            return (self._carry_image if is_image else self._carry_points)(source, staged, progress)
+
+    @property
+    def _stored(self) -> tuple[Grid | None, Grid | None]:
+        """The grids on which the warp was made: where the input comes from, and where it goes."""
+        fixed, moving = self.warp._grids
+        return (fixed, moving) if self.inverse else (moving, fixed)
+
+    def _load_reference(self) -> LoadedImage | None:
+        if self.reference is None:
+            return None
+        loaded = load_image(self.reference, role="reference", series=self.reference_series)
+        return placed_like(loaded, self._stored[1], "The reference")
+
+    def _in_warp_units(self, loaded: LoadedImage, role: str) -> sitk.Image:
+        image, d = loaded.image, loaded.image.GetDimension()
+        if is_in_pixels(self.warp):
+            image = with_geometry(image, Grid(image.GetSize(), np.zeros(d), np.ones(d), np.eye(d)))
+        return image_for(self.warp, image, role).image
+
+    def _carry_image(self, source: Path, output: Path, progress: Progress) -> list[Finding]:
+        loaded = load_image(source, role="input", series=self.series, progress=share_of(progress, 0, 0.2))
+        loaded = placed_like(loaded, self._stored[0], "The input")
+        image, reference = self._in_warp_units(loaded, "input"), self._load_reference()
+        findings = [*loaded.findings, *(reference.findings if reference else ())]
+        grid = grid_of(self._in_warp_units(reference, "reference")) if reference else self._stored[1]
+        if grid is None:
+            grid = grid_of(image)
+            sentence = "The warp holds no image grid, so the result is on the input's; --reference chooses another."
+            findings.append(Finding("grid-assumed", sentence, "warning"))
+        findings += self._on_folds(Region(grid_of(image) if self.inverse else grid), share_of(progress, 0.2, 0.4))
+        carried, resampled = resampling.resample(
+            image,
+            mapping_of(self.warp, self.inverse),
+            grid,
+            interpolation=self.interpolation,
+            background=self.background,
+            modality=loaded.modality,
+            progress=share_of(progress, 0.4, 0.9),
+        )
+        if is_in_pixels(self.warp):
+            carried = with_geometry(carried, grid_of((reference or loaded).image))
+        progress("Writing the image", 0.9)
+        write_image(carried, output)
+        return findings + resampled
+
+    def _carry_points(self, source: Path, output: Path, progress: Progress) -> list[Finding]:
+        given = read_landmarks(
+            source,
+            image=_blank(self._stored[0]),
+            coordinates=self.coordinates,
+            list_name=self.list_name,
+            side="fixed" if self.inverse else "moving",
+            encoding=self.encoding,
+        )
+        if given.points.shape[1] != self.warp.dimension:
+            raise LandmarkError(f"{given.name} is {given.points.shape[1]}D but the warp is {self.warp.dimension}D.")
+        if given.in_voxels != is_in_pixels(self.warp):
+            raise LandmarkError(
+                f"{given.name} is {'' if given.in_voxels else 'not '}in pixels, unlike the warp, which holds no image "
+                "to convert by; fit it with --fixed-image and --moving-image, or state the units with --coordinates."
+            )
+        # An image is pulled back through the warp, so its points go through the opposite mapping.
+        points = np.full((given.row_count, self.warp.dimension), np.nan)
+        points[given.rows] = mapping_of(self.warp, not self.inverse)(given.points)
+        labels, placed = row_labels(given), np.isfinite(points[:, 0])
+        findings = [*given.findings, *self._on_folds(region_for(self.warp, None, None), progress)]
+        if len(lost := given.rows[~placed[given.rows]]):
+            sentence = f"The inverse does not converge for {name_rows(labels, lost)}, written without a position."
+            findings.append(Finding("no-inverse", sentence, "warning"))
+        carried = make_landmarks(
+            np.nan_to_num(points), labels, placed=placed, coordinates="voxel" if given.in_voxels else "lps"
+        )
+        image = None
+        if given.coordinates == "voxel" and not given.in_voxels:
+            reference = self._load_reference()
+            image = reference.image if reference else _blank(self._stored[1])
+        write_landmarks(carried, output, image=image)
+        return findings
+
+    def _on_folds(self, region: Region, progress: Progress) -> list[Finding]:
+        check = check_folds(check_warp(self.warp), region, progress)
+        return [Finding("folds", check.sentence, "warning")] if check.status == "folds" else []
+
+
+def _blank(grid: Grid | None) -> sitk.Image | None:
+    return grid and filled_image(grid, None, lambda voxels: None, np.uint8)

@@ -1,0 +1,62 @@
+"""`slicerwarp register` and `slicerwarp sample`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from slicerwarp.cli import options
+from slicerwarp.cli.terminal import progress_bar, say
+from slicerwarp.formats import IMAGE_FORMATS, RESULT_ENTRIES
+from warpsolver.options import FOLD_RULES
+from warpsolver.progress import share_of
+
+settings = options.together(
+    click.option("--folds", type=click.Choice(FOLD_RULES), help="What to do if the warp folds tissue."),
+    options.fitting,
+    options.resampling,
+    click.option("--format", type=click.Choice(IMAGE_FORMATS), help="Of the registered image."),
+    click.option("--field-spacing", type=float, metavar="MM", help="Of the nodes of transform.h5."),
+    options.reading_landmarks,
+)
+
+
+@click.command()
+@click.argument("fixed", type=options.PATH)
+@click.argument("moving", type=options.PATH)
+@options.landmark_files
+@options.output("The folder for the result.")
+@click.option("--mask", type=options.PATH, help="A region of the fixed image to give the figures for.")
+@click.option("--check-fixed", type=options.PATH, help="Independent fixed points, to measure the true error.")
+@click.option("--check-moving", type=options.PATH, help="Their partners on the moving image.")
+@click.option("--field", type=options.PATH, help="Also write the full displacement field to this file.")
+@settings
+def register(output: Path, overwrite: bool, field: Path | None, format: str | None, **arguments: Any) -> None:
+    """Warp the MOVING image onto the FIXED one. Each is a file or a DICOM folder."""
+    from itkadapters.outputs import check_output
+    from slicerwarp import workflow
+
+    check_output(output, overwrite, folder=True, owned=RESULT_ENTRIES)
+    with progress_bar() as progress:
+        result = workflow.register(**options.given(arguments), progress=share_of(progress, 0, 0.35))
+        step = share_of(progress, 0.35, 1)
+        late = result.save(output, overwrite=overwrite, format=format or "auto", field=field, progress=step)
+    say(result.verdict, [*result.findings, *late])
+    report = output / "report.html"
+    say(["", f"Wrote {output}." + f" Open {report} to see the result." * report.exists()])
+
+
+@click.command()
+@click.argument("folder", type=options.PATH, default="sample_dicom")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier sample.")
+def sample(folder: Path, overwrite: bool) -> None:
+    """Write two synthetic CT series with landmarks to FOLDER, to try things on."""
+    from slicerwarp.sample import write_sample
+
+    write_sample(folder, overwrite)
+    say([f"Wrote a synthetic sample to {folder}. Register it with:"])
+    fixed, moving = folder / "fixed", folder / "moving"
+    click.echo(
+        f'slicerwarp register "{fixed}" "{moving}" --fixed-points "{fixed}_points.mrk.json" '
+        f'--moving-points "{moving}_points.mrk.json" -o result'
+    )

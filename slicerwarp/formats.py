@@ -1,0 +1,15 @@
+"""Names that the command line needs before it loads anything heavy."""
+
+IMAGE_FORMATS = ("auto", "nii.gz", "nii", "nrrd", "mha", "png", "tif", "dicom")
+
+# What an earlier result may have left in a folder, and a new one replaces.
+RESULT_ENTRIES = (
+    *(f"{name}.{suffix}" for name in ("registered", "error_map", "jacobian_map") for suffix in IMAGE_FORMATS[1:-1]),
+    "registered",
+    "registration.dcm",
+    "transform.h5",
+    "warp.json",
+    "landmarks.csv",
+    "summary.json",
+    "report.html",
+)

@@ -1,0 +1,80 @@
+"""The regions that figures are given for: the image, a mask, or the body."""
+
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.geometry import grid_of
+from itkadapters.images import LoadedImage, load_image
+from slicerwarp.inputs import announce, image_for, is_path, placed_like
+from slicerwarp.warp import Warp, check_warp
+from warpsolver.errors import InputError
+from warpsolver.grid import Grid
+from warpsolver.region import Region
+
+_BODY_VOXELS = 400_000
+_LEAST_BODY = 0.02  # of the image; less is no body but a few bright spots
+_FAINT = 0.5  # of Otsu's threshold, which in MR and in stained tissue falls well inside the body's range
+
+
+def region_for(warp: Warp, reference: Any, mask: Any) -> Region:
+    """The mask, else the reference image, else the warp's own fixed image, else the space around its landmarks."""
+    solution = check_warp(warp)
+    grid = warp._grids.fixed if reference is None else grid_of(image_for(warp, reference, "reference").image)
+    if mask is not None:
+        loaded = load_mask(mask, grid)
+        announce(loaded.findings)
+        return mask_region(image_for(warp, loaded, "mask").image, grid)
+    return Region(grid) if grid else Region.around(np.vstack([solution.pairs.fixed, solution.pairs.anchors]))
+
+
+def load_mask(mask: Any, grid: Grid | None) -> LoadedImage:
+    loaded = load_image(mask, role="mask")
+    return placed_like(loaded, grid, "The mask") if is_path(mask) else loaded
+
+
+def mask_region(mask: sitk.Image, grid: Grid | None) -> Region:
+    """The mask's voxels that are not zero, on its own grid."""
+    own = grid_of(mask)
+    if grid and own.dimension != grid.dimension:
+        raise InputError(f"The mask is {own.dimension}D but the fixed image is {grid.dimension}D; give both alike.")
+    voxels = sitk.GetArrayViewFromImage(mask).reshape(*own.shape, -1)[..., :3]
+    inside = (np.nan_to_num(voxels) if voxels.dtype.kind == "f" else voxels).any(axis=-1)
+    if not inside.any():
+        raise InputError("The mask is empty; give an image that is not zero in the region of interest.")
+    region = Region(own, inside)
+    if grid and not grid.contains(region.voxel_sample(5000)).any():
+        raise InputError("The mask lies outside the fixed image; give one that was drawn on the fixed image.")
+    return region
+
+
+def body_region(image: sitk.Image) -> Region:
+    """What differs from the image's border, with holes such as the lungs filled; failing that, the whole image."""
+    from scipy import ndimage
+
+    grid = grid_of(image)
+    side = (grid.voxel_count * grid.spacing.prod() / _BODY_VOXELS) ** (1 / grid.dimension)
+    strides = np.clip(np.round(side / grid.spacing), 1, np.maximum(np.array(grid.size) // 16, 1)).astype(int)
+    every = tuple(slice(stride // 2, None, stride) for stride in strides[::-1])
+    voxels = np.nan_to_num(sitk.GetArrayViewFromImage(image).reshape(*grid.shape, -1)[every].astype(np.float32))
+    if voxels.min() < -1100:  # the padding around a CT's circle is air too
+        voxels = np.maximum(voxels, -1024)
+    thick = [axis for axis, count in enumerate(voxels.shape[:-1]) if count > 2]
+    if len(thick) < 2:
+        return Region(grid)
+    border = np.vstack([voxels.take([0, -1], axis).reshape(-1, voxels.shape[-1]) for axis in thick])
+    contrast = np.abs(voxels - np.median(border, axis=0)).max(axis=-1)
+    if not contrast.any():
+        return Region(grid)
+    otsu = sitk.OtsuThresholdImageFilter()
+    otsu.Execute(sitk.GetImageFromArray(contrast))
+    body = contrast > _FAINT * otsu.GetThreshold()
+    for planes in [np.moveaxis(body, axis, 0) for axis in range(3)] if len(thick) == 3 else [body.squeeze()[None]]:
+        for plane in planes:
+            plane[...] = ndimage.binary_fill_holes(plane)
+    if body.mean() < _LEAST_BODY:
+        return Region(grid)
+    return Region(
+        Grid(body.shape[::-1], grid.index_to_point(strides // 2), grid.spacing * strides, grid.direction), body
+    )

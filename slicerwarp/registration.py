@@ -1,0 +1,28 @@
+"""Everything that a finished registration knows, for the result, its summary and its report to draw on."""
+
+import os
+from dataclasses import dataclass
+
+import SimpleITK as sitk
+
+from itkadapters.images import LoadedImage
+from itkadapters.landmarks import Pairs
+from itkadapters.transforms import TransformGrid
+from slicerwarp.warp import Warp
+from warpsolver.findings import Finding
+from warpsolver.folds.check import FoldCheck
+from warpsolver.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    fixed: LoadedImage
+    moving: LoadedImage
+    warp: Warp
+    fold_check: FoldCheck
+    image: sitk.Image
+    nodes: TransformGrid
+    mask: Region | None
+    checks: Pairs | None
+    findings: tuple[Finding, ...]
+    input_paths: tuple[str | os.PathLike[str], ...]  # never to be replaced by an output
