@@ -35,12 +35,16 @@ def describe(options: Options, components: tuple[Component, ...], dimension: int
         if len(names) > 1:
             names = [f"{name} {part.share:.0%}" for name, part in zip(names, components, strict=True)]
         width = f", width {components[0].kernel.scale:.3g} mm" if components[0].kernel.decays else ""
-        parts.append(f"kernel {'auto: ' * (options.kernel == 'auto')}{' + '.join(names)}{width}")
+        automatic = options.kernel == "auto" and isinstance(options.smoothing, str)
+        parts.append(f"kernel {'auto: ' * automatic}{' + '.join(names)}{width}")
     if components:
         parts.append(
             f"smoothing {options.smoothing if isinstance(options.smoothing, str) else f'{options.smoothing:g}'}"
         )
-    return ", ".join(parts + [f"trend {options.trend}"] * (options.trend != "affine"))
+    for name in ("trend", "centres", "layout", "exclusion_radius", "falloff"):
+        if (value := getattr(options, name)) != getattr(Options, name):
+            parts.append(f"{name} {value}")
+    return ", ".join(parts)
 
 
 def kernel_name(component: Component, dimension: int) -> str:
@@ -60,12 +64,11 @@ def compare(solution: Solution, progress: Progress = no_progress) -> list[Candid
         if dataclasses.replace(options, outliers=solution.options.outliers) != solution.options:
             with contextlib.suppress(LandmarkError, OptionError):
                 models[options] = Model.fitted(pairs, solution.excluded, options)
-    table = []
+    table: dict[str, Candidate] = {}
     for options, model in models.items():
         errors = lengths(model.held_out[rows])
         if (errors := errors[np.isfinite(errors)]).size:
             name = describe(options, model.estimator.components, model.estimator.problem.dimension)
-            table.append(
-                Candidate(name, float(errors.mean()), float(np.sqrt(np.mean(errors**2))), model is solution.model)
-            )
-    return sorted(table, key=lambda candidate: candidate.mean_error)
+            scores = float(errors.mean()), float(np.sqrt(np.mean(errors**2)))
+            table.setdefault(name, Candidate(name, *scores, chosen=model is solution.model))
+    return sorted(table.values(), key=lambda candidate: candidate.mean_error)

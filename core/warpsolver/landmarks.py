@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from warpsolver.arrays import Array, spread
+from warpsolver.arrays import Array, lengths, spread
 from warpsolver.errors import LandmarkError
 from warpsolver.findings import list_in_words
 
@@ -24,15 +24,17 @@ def as_points(values: Any, what: str, dimension: int | None = None, labels: Sequ
         if np.iscomplexobj(values):
             raise TypeError
         points = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError):
+        if np.ma.is_masked(values):
+            points[values.mask] = np.nan
+    except (TypeError, ValueError, OverflowError):
         raise LandmarkError(
             f"The {what} are not a table of numbers; give an array of shape (n, 2) or (n, 3)."
         ) from None
     if points.ndim != 2 or points.shape[1] not in ((dimension,) if dimension else (2, 3)):
         expected = f"(n, {dimension})" if dimension else "(n, 2) or (n, 3)"
         raise LandmarkError(f"The {what} have shape {points.shape}; give one point a row, in shape {expected}.")
-    bad = np.flatnonzero(~(np.abs(points) < _LARGEST_COORDINATE).all(axis=1))
-    if len(bad):
+    bad = np.flatnonzero(~(np.abs(points) < _LARGEST_COORDINATE).all(axis=1)).tolist()
+    if bad:
         names = list_in_words(labels[i] if labels and len(labels) == len(points) else str(i + 1) for i in bad)
         raise LandmarkError(
             f"Among the {what}, {names} {'has' if len(bad) == 1 else 'have'} a coordinate that is NaN, infinite or "
@@ -60,6 +62,8 @@ class LandmarkPairs:
         trusted: Any = None,
         anchors: Any = None,
     ) -> "LandmarkPairs":
+        if labels is not None and (isinstance(labels, str) or not np.iterable(labels)):
+            raise LandmarkError(f"labels cannot be {labels!r}; give a list of names, one for each landmark pair.")
         names = None if labels is None else tuple(map(str, labels))
         fixed, moving = (
             as_points(fixed, "fixed landmarks", None, names),
@@ -79,13 +83,28 @@ class LandmarkPairs:
         names = tuple(str(i + 1) for i in range(n)) if names is None else names
         if len(names) != n:
             raise LandmarkError(f"There are {len(names)} labels for {n} landmark pairs; give one for each.")
-        anchors = np.empty((0, d)) if anchors is None or not np.size(anchors) else as_points(anchors, "anchors", d)
+        none = anchors is None or (isinstance(anchors, list | tuple) and not anchors)
+        anchors = np.empty((0, d)) if none else as_points(anchors, "anchors", d)
         if len(anchors) > MOST_ANCHORS:
             raise LandmarkError(f"There are {len(anchors)} anchors; give at most {MOST_ANCHORS}.")
         pairs = cls(fixed, moving, names, _as_sigma(sigma, n), _as_trusted(trusted, names), np.unique(anchors, axis=0))
         for array in (pairs.fixed, pairs.moving, pairs.trusted):
             array.setflags(write=False)
+        pairs._check_anchors()
         return pairs
+
+    def _check_anchors(self) -> None:
+        from scipy.spatial import KDTree
+
+        if not len(self.anchors):
+            return
+        tolerance = _SAME_POINT * spread(np.vstack([self.fixed, self.anchors]))
+        on_anchor = KDTree(self.anchors).query(self.fixed)[0] <= tolerance
+        if (rows := np.flatnonzero(on_anchor & (lengths(self.moving - self.fixed) > tolerance))).size:
+            raise LandmarkError(
+                f"The fixed point of {self.names(rows)} is also an anchor, so it would have to both move and stay; "
+                "remove the landmark or the anchor."
+            )
 
     def __len__(self) -> int:
         return len(self.fixed)
@@ -142,7 +161,7 @@ def _as_sigma(sigma: Any, n: int) -> Array | None:
         return None
     try:
         values = np.array(np.broadcast_to(np.asarray(sigma, float), n))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         values = np.array([np.nan])
     if not (np.isfinite(values) & (values >= 0)).all():
         raise LandmarkError(f"sigma must hold one finite, non-negative number for each of the {n} landmark pairs.")

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from warpsolver.arrays import Array, lengths
+from warpsolver.errors import LandmarkError, UndefinedError
 from warpsolver.findings import Finding, millimetres
 from warpsolver.fitting.model import Model
 from warpsolver.fitting.problem import is_mirrored
-from warpsolver.fitting.spline.estimator import MOST_FULL_LANDMARKS
 from warpsolver.landmarks import LandmarkPairs
 from warpsolver.options import PLAIN_MODELS, Options
 from warpsolver.outliers.search import Verdict
-from warpsolver.uncertainty.radius import OFF_PLANE_SLOPE, landmarks_to_calibrate
+from warpsolver.uncertainty.radius import OFF_PLANE_SLOPE, ErrorModel, landmarks_to_calibrate
 
 _MOST_NAMED_ALONE = 12
 _MUCH_WORSE = 2.0
@@ -54,8 +54,8 @@ def on_blunders(pairs: LandmarkPairs, verdict: Verdict | None, options: Options,
     if verdict.together.any():
         yield Finding(
             "local-deformation",
-            f"The shift at {pairs.names(np.flatnonzero(verdict.together))} is unusual, but neighbouring landmarks move "
-            "with it, so it was kept as a real local deformation.",
+            f"The shift at {pairs.names(np.flatnonzero(verdict.together))} is unusual, but other landmarks move "
+            "in the same way, so it was kept as a real local deformation.",
         )
     if verdict.doubted.any():
         yield Finding(
@@ -83,7 +83,7 @@ def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Findi
             f"parallel planes, where the error radius is a guess that grows by {OFF_PLANE_SLOPE:g} mm for each mm.",
         )
     centres = len(model.mapping.rough_points)
-    if options.model == "spline" and options.centres is None and centres < len(model.rows) > MOST_FULL_LANDMARKS:
+    if options.model == "spline" and options.centres is None and centres < len(model.rows):
         yield Finding("fewer-centres", f"With {len(model.rows):,} landmarks, the spline uses {centres:,} centres.")
     if is_mirrored(pairs, suspects) and options.trend == "affine":
         cannot = options.model.endswith(("rigid", "similarity"))
@@ -96,14 +96,26 @@ def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Findi
         )
 
 
+def _calibrating_landmarks(pairs: LandmarkPairs, verdict: Verdict | None) -> int:
+    if verdict:
+        return int(np.sum(~verdict.suspects[pairs.distinct] & np.isfinite(verdict.misses[pairs.distinct])))
+    try:
+        return len(ErrorModel(Model.fitted(pairs, np.zeros(len(pairs), bool), Options())))
+    except (LandmarkError, UndefinedError):
+        return 0
+
+
 def on_quality(model: Model, options: Options, verdict: Verdict | None, errors: Array) -> Iterator[Finding]:
-    pairs, known = model.pairs, np.isfinite(errors[model.rows]).sum()
+    pairs = model.pairs
+    known = _calibrating_landmarks(pairs, verdict)
     if not known:
-        yield Finding("no-error-estimate", "The landmarks are too few to estimate the error; add more.", "warning")
+        yield Finding(
+            "no-error-estimate", "The landmarks are too few to estimate the error radius; add more.", "warning"
+        )
     elif known < (needed := landmarks_to_calibrate(0.95)):
         yield Finding(
             "uncalibrated",
-            f"{known} landmarks are too few to calibrate the 95% error radius (it takes {needed}), so it was widened.",
+            f"It takes {needed} landmarks to calibrate the 95% error radius, and with {known} it was widened instead.",
         )
     if (condition := model.estimator.condition_number() or 0) > _ILL_CONDITIONED:
         yield Finding(

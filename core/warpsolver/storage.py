@@ -1,11 +1,12 @@
 """The content of `warp.json`: plain data, described in docs/results.md."""
 
 import dataclasses
+import itertools
 from typing import Any
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.arrays import Array, spread
 from warpsolver.errors import InputError, SlicerWarpError
 from warpsolver.findings import Finding
 from warpsolver.fitting.estimator import Component
@@ -34,6 +35,8 @@ Data = dict[str, Any]
 
 def to_data(solution: Solution) -> Data:
     pairs, options = solution.pairs, solution.options
+    signs = np.array(list(itertools.product((-1, 1), repeat=pairs.dimension)))
+    corners = pairs.fixed.mean(axis=0) + spread(pairs.fixed) / 2 * signs
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -59,6 +62,7 @@ def to_data(solution: Solution) -> Data:
         "repaired": solution.repaired,
         "findings": [finding.to_data() for finding in solution.findings],
         "mapping": _mapping_data(solution.mapping),
+        "check_points": {"fixed": corners.tolist(), "moving": solution.mapping(corners).tolist()},
     }
 
 
@@ -93,6 +97,11 @@ def _solution(data: Data) -> Solution:
     options, components = Options.from_keywords(**keywords), tuple(map(_component, data["components"]))
     if bool(components) != (options.model in (*SPLINE_MODELS, "mrls")):
         raise ValueError("its components do not match its model")
+    if components and abs(sum(part.share for part in components) - 1) > _SELF_CHECK:
+        raise ValueError("the weights of its components do not sum to 1")
+    errors = np.array(marks["leave_one_out_errors"], float).reshape(n)
+    if np.isinf(errors).any() or (errors < 0).any():
+        raise ValueError("a leave-one-out error is negative or infinite")
     suspects, excluded = np.zeros((2, n), bool)
     suspects[marks["suspects"]], excluded[marks["excluded"]] = True, True
     solution = Solution(
@@ -102,14 +111,16 @@ def _solution(data: Data) -> Solution:
         components,
         suspects,
         excluded,
-        np.array(marks["leave_one_out_errors"], float).reshape(n),
-        None if data["condition_number"] is None else float(data["condition_number"]),
+        errors,
+        None if data["condition_number"] is None else float(_array(data["condition_number"])),
         tuple(map(_finding, data["findings"])),
         bool(data["repaired"]),
     )
     # A changed digit would otherwise give a plausible but wrong warp.
-    if np.abs(solution.residuals - _array(marks["residuals"], n)).max() > _SELF_CHECK * np.abs(pairs.moving).max():
-        raise ValueError("its coefficients do not reproduce its residuals")
+    corners, images = (_array(data["check_points"][side], 2**d, d) for side in ("fixed", "moving"))
+    changes = np.append(solution.residuals - _array(marks["residuals"], n), solution.mapping(corners) - images)
+    if not np.abs(changes).max() <= _SELF_CHECK * np.abs([pairs.fixed, pairs.moving]).max():
+        raise ValueError("its coefficients do not reproduce its residuals and check points")
     return solution
 
 
@@ -143,7 +154,7 @@ def _finding(data: Data) -> Finding:
 
 def _array(values: Any, *shape: int) -> Array:
     array = np.array(values, float)
-    if (array.shape != shape and (array.size or shape[0])) or not np.isfinite(array).all():
+    if (array.shape != shape and (array.size or shape[:1] != (0,))) or not np.isfinite(array).all():
         raise ValueError(f"an array is not {' × '.join(map(str, shape)) or 'one'} finite numbers")
     return array.reshape(shape)
 

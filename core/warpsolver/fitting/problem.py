@@ -30,6 +30,7 @@ class Problem:
 
     @property
     def dimension(self) -> int:
+        """Also the number of axes along which errors count: coplanar landmarks show none across their plane."""
         return int(self.sites.shape[1])
 
     def subset(self, rows: Array) -> "Problem":
@@ -84,10 +85,7 @@ def pose(pairs: LandmarkPairs, rows: Array, options: Options) -> tuple[Frame, Pr
     if plane:
         rise = plane.normal if displacements else _rise(plane, fixed, moving)
     frame = Frame(plane, rise, displacements)
-    # From every pair given, so that excluding one does not change what a smoothing value means.
-    scale = (
-        spread(np.vstack([pairs.fixed[pairs.distinct], pairs.anchors])) or float(lengths(moving - fixed).max()) or 1.0
-    )
+    scale = spread(all_fixed) or float(lengths(moving - fixed).max()) or 1.0
     return frame, Problem(frame.sites(fixed), frame.values(fixed, moving), noise, frame.sites(anchors), scale)
 
 

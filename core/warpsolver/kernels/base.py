@@ -4,7 +4,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from warpsolver.arrays import Array, lengths
 from warpsolver.enclosure import add_slacks, slack_of_hessian, slack_of_terms
 from warpsolver.errors import OptionError
 
+_LEAST = 1e-20  # powers of lengths in this range, and of their ratios, stay within float64
 _ON_CENTRE = 1e-10  # widths; closer than this, the direction to a centre is rounding noise
 _NEAR = 2.0  # radii; within this a singular centre defeats Taylor's theorem
 
 
 def check_positive(value: Any, what: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise OptionError(f"{what} is {value!r}; it must be a positive number, or left out to be chosen automatically.")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _LEAST <= cast(float, value) <= 1 / _LEAST:
+        raise OptionError(
+            f"{what} is {value!r}; it must be a positive number, from {_LEAST:g} to {1 / _LEAST:g}, or be left out."
+        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,11 @@ class Polyharmonic(RadialKernel):
     power: int
     decays: ClassVar[bool] = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.power not in tuple(_POLYHARMONIC_NAMES):
+            raise OptionError(f"The polyharmonic power is {self.power!r}; it must be 1, 2 or 3.")
+
     @property
     def name(self) -> str:
         return _POLYHARMONIC_NAMES[self.power]

@@ -12,6 +12,7 @@ _COMPARABLE = 0.5  # of a group's largest miss: a lone blunder has no neighbours
 _MOST_STRAIN = 0.8  # neighbours whose misses differ by more than this share of their distance would all but collide
 _MOST_REACH = 1.0  # a group moves less than this share of its distance to the landmarks that stay
 _MOST_DISAGREEMENT = 0.25  # of the squared misses
+_REMOTE = 2.0  # in median distances from the middle
 
 
 def moving_together(problem: Problem, misses: Array, suspects: Array, excess: Array) -> Array:
@@ -42,6 +43,29 @@ def moving_together(problem: Problem, misses: Array, suspects: Array, excess: Ar
             together[rows] = np.median(lengths(misses[movers]) - _MOST_REACH * room[movers]) <= 0
     together &= suspects
     return together
+
+
+def beyond_a_cluster(problem: Problem, misses: Array, suspects: Array, admitted: Array) -> Array:
+    """The suspects far around the admitted landmarks, if they agree; a mask.
+
+    When most landmarks sit on a shrinking tumour, they predict that the whole body shrinks, and the rest look wrong.
+    """
+    remote = suspects.copy()
+    for points in (problem.sites, problem.values):
+        distances = lengths(points - np.median(points[admitted], axis=0))
+        remote &= distances > _REMOTE * np.median(distances[admitted])
+    return remote & (remote.sum() >= _FEWEST_IN_GROUP and _agree(problem.values[remote], misses[remote]))
+
+
+def vouched_for(problem: Problem, misses: Array, limits: Array, admitted: Array, doubted: Array) -> Array:
+    """The landmarks whose nearest accepted neighbour is a doubted but trusted one with the same miss; a mask."""
+    from scipy.spatial import KDTree
+
+    if not doubted.any():
+        return doubted
+    accepted = np.flatnonzero(admitted | doubted)
+    nearest = accepted[KDTree(problem.sites[accepted]).query(problem.sites)[1]]
+    return np.asarray(doubted[nearest] & (lengths(misses - misses[nearest]) < limits))
 
 
 def _agree(positions: Array, misses: Array) -> bool:

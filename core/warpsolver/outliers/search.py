@@ -17,8 +17,8 @@ from warpsolver.fitting.spline.selection import choose_spline
 from warpsolver.fitting.spline.variance import PredictionVariance
 from warpsolver.landmarks import LandmarkPairs
 from warpsolver.options import Options
-from warpsolver.outliers.groups import moving_together
-from warpsolver.outliers.trimmed import trimmed_misfit
+from warpsolver.outliers.groups import beyond_a_cluster, moving_together, vouched_for
+from warpsolver.outliers.trimmed import far_on_one_side, trimmed_misfit
 from warpsolver.progress import Progress
 
 _CORE_SHARE = 0.6
@@ -26,6 +26,8 @@ _SPARE_LANDMARKS = 3  # beyond those that the affine part takes; with fewer, not
 _FALSE_ALARM = 0.005  # for a whole list
 _TAIL_FREEDOM = 10.0  # real errors have tails like Student's t with about this many degrees of freedom
 _LEAST_MISS = 0.01  # of the landmarks' spread: among near-perfect landmarks a miss below this is still no blunder
+_MOST_MISS = 3.0  # of the landmarks' spread
+_MOST_REMOTE_MISS = 0.7  # of the distance from the landmarks' middle, if that allows more
 _SURE = 0.7  # of the limit; between this and the limit, a landmark is judged again once more is known
 _MOST_ROUNDS = 12
 _MOST_BLENDED = 200  # with more landmarks the thin-plate spline alone judges, three times as fast
@@ -52,13 +54,19 @@ class _Judgement(NamedTuple):
 def judge_pairs(pairs: LandmarkPairs, progress: Progress) -> Verdict | None:
     """The verdict on every pair, whatever the model; None if they are too few or too flat to check each other."""
     rows = pairs.distinct
+    fixed, moving = pairs.fixed[pairs.same_fixed[rows]], pairs.moving[rows]
+    # Beside a wildly mistyped coordinate all other landmarks would look like a line.
+    tame = ~far_on_one_side(fixed, moving)
     try:
-        problem = pose(dataclasses.replace(pairs, anchors=pairs.anchors[:0]), rows, Options())[1]
+        frame, posed = pose(dataclasses.replace(pairs, anchors=pairs.anchors[:0]), rows[tame], Options())
     except LandmarkError:
         return None
-    if len(problem) <= problem.dimension + 1 + _SPARE_LANDMARKS:
+    if len(posed) <= posed.dimension + 1 + _SPARE_LANDMARKS:
         return None
-    verdict = _search(problem, np.isin(rows, pairs.same_pair[pairs.trusted]), progress)
+    problem = Problem(frame.sites(fixed), frame.values(fixed, moving), pairs.noise[rows], posed.anchors, posed.scale)
+    core = np.zeros(len(rows), bool)
+    core[tame] = _core(posed)
+    verdict = _search(problem, core, np.isin(rows, pairs.same_pair[pairs.trusted]), progress)
     place = np.empty(len(pairs), int)
     place[rows] = np.arange(len(rows))
     place = place[pairs.same_pair]
@@ -68,9 +76,9 @@ def judge_pairs(pairs: LandmarkPairs, progress: Progress) -> Verdict | None:
     )
 
 
-def _search(problem: Problem, trusted: Array, progress: Progress) -> Verdict:
-    admitted = _core(problem, trusted)
-    retried = trusted.copy()
+def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -> Verdict:
+    # Trusted landmarks are judged like the rest: a wrong one on the jury would condemn its neighbours and hide others.
+    admitted, retried = core, np.zeros(len(problem), bool)
     for round_ in range(_MOST_ROUNDS):
         progress("Checking the landmarks", round_ / _MOST_ROUNDS)
         judgement = _judge(problem, admitted)
@@ -85,12 +93,13 @@ def _search(problem: Problem, trusted: Array, progress: Progress) -> Verdict:
         else:
             break
     suspects = ~admitted & (excess >= 1)
+    doubted, suspects = suspects & trusted, suspects & ~trusted
+    suspects &= ~vouched_for(problem, judgement.misses, judgement.limits, admitted, doubted)
     swaps = _swaps(problem, judgement, suspects, trusted)
     swapped = np.isin(np.arange(len(problem)), swaps)
     together = moving_together(problem, judgement.misses, suspects & ~swapped, judgement.excess)
-    return Verdict(
-        (suspects & ~together) | swapped, together, swaps, trusted & (excess >= 1), lengths(judgement.misses)
-    )
+    together |= beyond_a_cluster(problem, judgement.misses, suspects & ~swapped, admitted)
+    return Verdict((suspects & ~together) | swapped, together, swaps, doubted, lengths(judgement.misses))
 
 
 def _can_judge(problem: Problem, admitted: Array) -> bool:
@@ -98,12 +107,12 @@ def _can_judge(problem: Problem, admitted: Array) -> bool:
     return bool(enough and spanned_dimensions(problem.sites[admitted]) == problem.dimension)
 
 
-def _core(problem: Problem, trusted: Array) -> Array:
+def _core(problem: Problem) -> Array:
     ranks = trimmed_misfit(problem, _CORE_SHARE).argsort(kind="stable").argsort()
     size = math.ceil(_CORE_SHARE * len(problem))
-    while size < len(problem) and not _can_judge(problem, (ranks < size) | trusted):
+    while size < len(problem) and not _can_judge(problem, ranks < size):
         size += 1 + len(problem) // 100
-    return np.asarray((ranks < size) | trusted)
+    return np.asarray(ranks < size)
 
 
 def _judge(problem: Problem, admitted: Array) -> _Judgement:
@@ -122,11 +131,14 @@ def _judge(problem: Problem, admitted: Array) -> _Judgement:
         misses[others] = problem.values[others] - spline.solve(jury.values)(problem.sites[others])
         variances[others] = prediction.at(problem.sites[others], problem.noise[others])
 
-    k = problem.values.shape[1]
+    k = problem.dimension
     freedom = 1 / (1 / (k * spline.parts[0][0].freedom) + 1 / _TAIL_FREEDOM)
     ratio = fdtri(k, freedom, 1 - _FALSE_ALARM / min(len(problem), _MOST_BLENDED))
-    least = _LEAST_MISS * np.median(lengths(jury.values - jury.values.mean(axis=0)))
-    return _Judgement(misses, np.maximum(np.sqrt(k * ratio * variances), least))
+    # Far outside the landmarks the variance would excuse anything, such as a misplaced decimal point.
+    offsets = problem.values - jury.values.mean(axis=0)
+    size, remoteness = np.median(lengths(offsets[judges])), np.fmax(lengths(offsets), lengths(offsets - misses))
+    most = np.maximum(_MOST_MISS * size, _MOST_REMOTE_MISS * remoteness)
+    return _Judgement(misses, np.clip(np.sqrt(k * ratio * variances), _LEAST_MISS * size, most))
 
 
 def _swaps(problem: Problem, judgement: _Judgement, suspects: Array, trusted: Array) -> list[tuple[int, int]]:

@@ -2,13 +2,21 @@
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.arrays import Array, lengths
 from warpsolver.fitting.problem import Problem
 
 _STARTS, _FINALISTS = 200, 10
 _STEPS, _FINAL_STEPS = 2, 6
 _MOST_SAMPLED = 400
 _RIDGE = 1e-9  # lets a start on degenerate points be solved, and lose
+_FAR, _LOPSIDED = 20.0, 10.0  # in median distances from the middle; and times as far as the partner
+
+
+def far_on_one_side(fixed: Array, moving: Array) -> Array:
+    """The pairs with one point far from all others and the other among them; a mask."""
+    distances = [lengths(points - np.median(points, axis=0)) for points in (fixed, moving)]
+    nearer, farther = np.sort([side / (np.median(side) or np.inf) for side in distances], axis=0)
+    return np.asarray(farther > np.maximum(_FAR, _LOPSIDED * nearer))
 
 
 def trimmed_misfit(problem: Problem, kept_share: float) -> Array:

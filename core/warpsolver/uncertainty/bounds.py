@@ -6,6 +6,7 @@ from warpsolver.arrays import Array, in_chunks, lengths
 from warpsolver.errors import UndefinedError
 from warpsolver.fitting.model import Model
 from warpsolver.fitting.spline.estimator import SplineEstimator
+from warpsolver.fitting.spline.priors import FullPrior
 from warpsolver.kernels import thin_plate
 
 _IN_PLANE = 0.05  # of the landmarks' spread
@@ -16,11 +17,8 @@ def sharp_bound(model: Model, points: Array, moving_error: Array, fixed_error: A
 
     An error δ in a fixed point acts, to first order, like −Jδ in its moving point.
     """
-    plane, rows = model.frame.plane, model.rows
-    if plane and np.abs(plane.heights(points)).max(initial=0) > _IN_PLANE * model.estimator.problem.scale:
-        raise UndefinedError(
-            "The landmarks lie in one plane, so they bound the warp only in it; add landmarks off that plane."
-        )
+    _require_in_plane(model, points)
+    rows = model.rows
     errors = moving_error[rows]
     if fixed_error.any():
         errors = errors + fixed_error[rows] * np.linalg.norm(model.mapping.jacobian(model.pairs.fixed[rows]), 2, (1, 2))
@@ -29,10 +27,12 @@ def sharp_bound(model: Model, points: Array, moving_error: Array, fixed_error: A
 
 def norm_bound(model: Model, points: Array, epsilon: float) -> Array:
     """√n ε ‖(φ(x), 1, x)‖ / σ_min(L) in raw coordinates: the thesis's equation (3.9), for each coordinate."""
-    problem, components = model.estimator.problem, model.estimator.components
+    _require_in_plane(model, points)
+    estimator = model.estimator
+    problem, components = estimator.problem, estimator.components
     sites, plate = problem.sites, thin_plate(problem.dimension, 1.0)
     plain = [(part.kernel.name, len(part.smoothings)) for part in components] == [(plate.name, 1)]
-    if not plain or len(problem.anchors) or not isinstance(model.estimator, SplineEstimator):
+    if not (plain and isinstance(estimator, SplineEstimator) and isinstance(estimator.parts[0][0].prior, FullPrior)):
         raise UndefinedError(
             "The norm bound is defined only for a plain thin-plate spline with one smoothing value; "
             "fit with the kernel tps and a number, loocv, gcv or reml as smoothing."
@@ -48,3 +48,11 @@ def norm_bound(model: Model, points: Array, epsilon: float) -> Array:
     system = np.block([[top], [top[:, n:].T, np.zeros((problem.dimension + 1,) * 2)]])
     smallest = np.abs(np.linalg.eigvalsh(system)).min()
     return np.asarray(np.sqrt(n) * epsilon / smallest * lengths(basis(model.frame.sites(points))))
+
+
+def _require_in_plane(model: Model, points: Array) -> None:
+    plane = model.frame.plane
+    if plane and np.abs(plane.heights(points)).max(initial=0) > _IN_PLANE * model.estimator.problem.scale:
+        raise UndefinedError(
+            "The landmarks lie in one plane, so they bound the warp only in it; add landmarks off that plane."
+        )

@@ -51,6 +51,10 @@ class ErrorModel:
         self._bandwidth = _BANDWIDTH * gap or problem.scale
         self._scores = np.sort(self._sizes / self._local_size(self._sites, leave_out=True))
 
+    def __len__(self) -> int:
+        """The number of landmarks that calibrate it."""
+        return len(self._scores)
+
     def radius(self, points: Array, level: float, warp: Mapping | None) -> Array:
         """For `warp`, or for the reference itself if that is None."""
         frame = self.reference.frame
@@ -90,7 +94,7 @@ class ErrorModel:
         """The larger of the scores' conformal quantile and that of a heavy-tailed law with their mean."""
         from scipy.special import fdtri
 
-        n, d = len(self._scores), self.reference.pairs.dimension
+        n, d = len(self._scores), self._sites.shape[1]
         freedom = 1 / (1 / (d * self._freedom) + 1 / _TAIL_FREEDOM)
         *expected, wanted = np.sqrt(fdtri(d, freedom, np.append(np.arange(1, n + 1) / (n + 1), level)))
         by_law = self._scores.mean() * wanted / np.mean(expected)

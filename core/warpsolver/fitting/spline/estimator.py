@@ -18,7 +18,7 @@ from warpsolver.kernels import Kernel, Lobachevsky
 from warpsolver.mappings import KernelMap
 from warpsolver.options import Options
 
-MOST_FULL_LANDMARKS = 2500  # a full solve costs n³
+_MOST_FULL_LANDMARKS = 2500  # a full solve costs n³
 _MOST_INTERPOLATED_LANDMARKS = 6000
 _AUTOMATIC_CENTRES = 1000
 _MOST_FEATURE_ENTRIES = 4e7  # landmarks times centres: 320 MB for each copy
@@ -66,7 +66,7 @@ def centre_count(problem: Problem, options: Options) -> int | None:
     """How many centres a spline gets; None for one on every landmark."""
     if options.centres is not None:
         return None if options.layout == "subset" and options.centres >= len(problem) else options.centres
-    if len(problem) <= (_MOST_INTERPOLATED_LANDMARKS if options.interpolates else MOST_FULL_LANDMARKS):
+    if len(problem) <= (_MOST_INTERPOLATED_LANDMARKS if options.interpolates else _MOST_FULL_LANDMARKS):
         return None
     return min(_AUTOMATIC_CENTRES, int(_MOST_FEATURE_ENTRIES / len(problem)))
 

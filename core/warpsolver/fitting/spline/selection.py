@@ -4,7 +4,7 @@ With few landmarks the best score among many candidates is mostly luck. So "auto
 polyharmonic kernels over all smoothing values, weighted by likelihood, from a prior that favours the thin-plate spline.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -35,28 +35,24 @@ _MOST_MISS = 1e-5
 
 def choose_spline(problem: Problem, options: Options, progress: Progress = no_progress) -> SplineEstimator:
     kernels = _candidate_kernels(problem, options)
-    if not kernels[0].decays:
-        systems = []
+
+    def systems() -> Iterator[System]:
         for done, kernel in enumerate(kernels):
             progress("Fitting", done / len(kernels))
-            systems.append(build_system(problem, kernel, options))
-        candidates = iter([_smooth(systems, options)])
-    else:
-        candidates = (_smooth([build_system(problem, kernel, options)], options) for kernel in kernels)
-    best: tuple[float, SplineEstimator] | None = None
-    for done, estimator in enumerate(candidates):
-        progress("Fitting", (done + 1) / len(kernels))
-        if _is_sound(estimator, options):
-            score = _width_score(estimator, options) if kernels[0].decays and len(kernels) > 1 else 0.0
-            best = (score, estimator) if best is None or score < best[0] else best
+            yield build_system(problem, kernel, options)
+
+    # Widths compete; polyharmonic kernels are averaged.
+    compete = kernels[0].decays and len(kernels) > 1
+    groups = ([system] for system in systems()) if compete else [list(systems())]
+    sound = (spline for group in groups if _is_sound(spline := _smooth(group, options), options))
+    best = min(sound, key=lambda spline: _width_score(spline, options) if compete else 0, default=None)
     if best is None:
-        kernel = estimator.components[0].kernel
-        remedy = "a narrower width" if kernel.decays else "landmarks that are not almost on top of each other"
+        remedy = "a narrower width" if kernels[0].decays else "landmarks that are not almost on top of each other"
         raise OptionError(
-            f"The kernel {kernel.name} is too ill-conditioned on these landmarks (condition number at least "
-            f"{estimator.condition_number():.0e}) to give a reliable warp; use smoothing 'auto' or {remedy}."
+            f"The kernel {kernels[0].name} is too ill-conditioned on these landmarks to give a reliable warp; "
+            f"use {remedy}{'' if options.smoothing == 'auto' else ', or smoothing auto'}."
         )
-    return best[1]
+    return best
 
 
 def _candidate_kernels(problem: Problem, options: Options) -> list[Kernel]:

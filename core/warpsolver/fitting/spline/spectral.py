@@ -17,6 +17,7 @@ from warpsolver.mappings import KernelMap, Term
 _BELOW_WEAKEST, _ABOVE_STRONGEST = 1e-2, 1e2
 _BEST_CONDITION = 1e-11  # the scan stops where the system would be worse conditioned than the inverse of this
 _NO_SMOOTHING = 1e-100  # stands for zero under R, where only the limit matters
+_ALMOST_NO_SMOOTHING = 1e-5  # of the scan's start; with less, R/λ would drown the rest of a block in rounding
 
 
 class SpectralSystem(System):
@@ -74,10 +75,12 @@ class SpectralSystem(System):
         on_modes = in_chunks(lambda some: np.square(self._modes[some]) @ gains.T, rows, gains.shape[1], least_rows=256)
         return np.asarray(on_modes.T + np.outer(rest_gains, self._rest_diagonal[rows]))
 
+    @property
+    def _least_for_blocks(self) -> float:
+        return _ALMOST_NO_SMOOTHING * self.smoothing_range()[0] if self._rest_size else 0.0
+
     def _block(self, smoothings: Array, rows: Array) -> Array:
-        gains, rest_gains = self._gains(
-            np.maximum(smoothings, self.smoothing_range()[0] * 1e-4 * bool(self._rest_size))
-        )
+        gains, rest_gains = self._gains(smoothings)
         modes, trend = self._modes[rows], self._trend_space[rows]
         rest = (np.eye(len(rows)) - trend @ trend.T - modes @ modes.T) * np.outer(
             self._in_rest[rows], self._in_rest[rows]

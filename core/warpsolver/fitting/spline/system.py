@@ -107,6 +107,8 @@ class System(ABC):
     def held_out(self, smoothings: Array, rows: Array | None = None) -> Array:
         """Values minus their prediction without the landmark (and its exclusion zone); (L, rows, k)."""
         rows = np.arange(len(self.problem)) if rows is None else rows
+        if self.exclusion_radius:
+            smoothings = np.maximum(smoothings, self._least_for_blocks)
         duals = self._duals(smoothings)
         errors = np.full((len(smoothings), len(rows), duals.shape[2]), np.nan)
         if self.exclusion_radius:
@@ -118,6 +120,11 @@ class System(ABC):
             known = np.square(self._trend_space[rows]).sum(axis=1) < 1 - ROUNDING
             errors[:, known] = duals[:, rows[known]] / self._diagonal(smoothings, rows[known])[:, :, None]
         return np.asarray(errors * self.problem.noise[rows, None])
+
+    @property
+    def _least_for_blocks(self) -> float:
+        """The smoothing that stands for zero where blocks of G are inverted."""
+        return 0.0
 
     def _zone(self, row: int) -> Array:
         """The landmark, then its neighbours within the exclusion radius."""
@@ -153,12 +160,12 @@ class System(ABC):
     def signal_variance(self, smoothings: Array) -> Array:
         """The factor on the prior covariance that explains the values best."""
         floor = (np.finfo(float).eps * self.problem.scale) ** 2
-        return np.asarray(np.maximum(self._misfit(smoothings), 0) / (self.freedom * self._detrended.shape[1]) + floor)
+        return np.asarray(np.maximum(self._misfit(smoothings), 0) / (self.freedom * self.problem.dimension) + floor)
 
     def reml(self, smoothings: Array) -> Array:
         """−2 log restricted likelihood, up to a constant that is the same for every kernel."""
         misfit = self.freedom * np.log(self.signal_variance(smoothings))
-        return np.asarray(self._detrended.shape[1] * (misfit + self._log_determinant(smoothings)))
+        return np.asarray(self.problem.dimension * (misfit + self._log_determinant(smoothings)))
 
     def criterion(self, name: str) -> Callable[[Array], Array]:
         return {"loocv": self.loocv, "gcv": self.gcv, "reml": self.reml}[name]
