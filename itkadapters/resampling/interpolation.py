@@ -44,19 +44,22 @@ def read_linear(voxels: Array, indices: Array, out: Array) -> None:
     indices -= first
     positions = _positions(voxels, first)
     axes = [axis for axis, count in enumerate(shape) if count > 1]
-    flat, dtype = voxels.reshape(-1), np.result_type(voxels, np.float32)
-
-    def blend(offset: int, axes: list[int]) -> Array:
-        if not axes:
-            return flat[offset:].take(positions, mode="clip").astype(dtype, copy=False)
-        low, high = blend(offset, axes[1:]), blend(offset + math.prod(voxels.shape[axes[0] + 1 :]), axes[1:])
-        high -= low
-        high *= indices[axes[0]]
-        high += low
-        return high
-
+    steps = [(math.prod(voxels.shape[axis + 1 :]), indices[axis]) for axis in axes]
     for component in range(voxels.shape[-1]):
-        _store(blend(component, axes), out[..., component], may_overshoot=out.itemsize == 8)
+        values = _blend(voxels.reshape(-1)[component:], positions, steps)
+        _store(values, out[..., component], may_overshoot=out.itemsize == 8)
+
+
+def _blend(flat: Array, positions: Array, steps: list[tuple[int, Array]]) -> Array:
+    """Interpolate along each axis, given as its stride and the fractions of the way to the next voxel."""
+    if not steps:
+        return flat.take(positions, mode="clip").astype(np.result_type(flat, np.float32), copy=False)
+    (stride, fractions), *rest = steps
+    low, high = _blend(flat, positions, rest), _blend(flat[stride:], positions, rest)
+    high -= low
+    high *= fractions
+    high += low
+    return high
 
 
 def read_bspline(voxels: Array, indices: Array, out: Array) -> None:

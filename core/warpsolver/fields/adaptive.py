@@ -22,9 +22,10 @@ _RANDOM_CELLS = 100
 _CELLS_AT_ONCE = 1 << 15
 _PLAINLY_WRONG = 8  # times the limit: halving the spacing once will not cure it
 
-# The share of the tolerance past which a node is wrong. It is tighter on coarser levels: an error that they hand on
+# The share of the tolerance past which a node is wrong, by the number of taps: the error of a longer stencil changes
+# sign more often, so its trail is easier to lose. The share is tighter on coarser levels: an error that they hand on
 # must stay below the limit of the finer levels, where it would be dear to remove.
-_FINEST_SHARE = 0.35
+_FINEST_SHARE = {2: 0.6, 4: 0.35, 6: 0.35}
 _SHARE_PER_LEVEL = 0.8
 _LEAST_SHARE = 0.17
 
@@ -57,7 +58,7 @@ class AdaptiveSampler:
             finer = np.empty((*level.grid.shape, out.shape[-1]), np.float32) if above else out
             interpolate(values, level, self.taps, finer, share_of(step, 0, 0.1))
             values = finer
-            share = max(_FINEST_SHARE * _SHARE_PER_LEVEL**above, _LEAST_SHARE)
+            share = max(_FINEST_SHARE[self.taps] * _SHARE_PER_LEVEL**above, _LEAST_SHARE)
             suspects = self._correct(values, level, suspects, share, not above, share_of(step, 0.1, 1))
 
     def _correct(

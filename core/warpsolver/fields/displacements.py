@@ -101,7 +101,8 @@ def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: 
         and RadialSum(mapping, exact, tolerance).fill(grid, out, progress)
     ):
         tolerance *= _CREASED_SHARE if _has_creases(mapping) else 1
-        AdaptiveSampler(exact, rough_points_in(mapping, grid), tolerance, 0, taps=4).fill(grid, out, progress)
+        taps = 6 if isinstance(mapping, Inverse) else 4  # its tight tolerance repays the longer stencil
+        AdaptiveSampler(exact, rough_points_in(mapping, grid), tolerance, 0, taps).fill(grid, out, progress)
     if shifted:
         out += shift
 

@@ -52,6 +52,7 @@ class _Step:
     windows: list[_Windows]
     rims: Array  # continuous indices just past the windows, where the most is left out
     dropped: float  # the most that is left out of one centre
+    largest: float  # of the corrections
 
     @property
     def cost(self) -> int:
@@ -74,7 +75,8 @@ class RadialSum:
             steps: list[_Step] = []
             for level in levels[:0:-1]:
                 step = self._plan(level, share * self.tolerance)
-                if step.cost > m * level.grid.voxel_count:
+                # Corrections that cancel each other would leave their single-precision rounding behind.
+                if step.cost > m * level.grid.voxel_count or _FLOAT32_ROUNDING * step.largest > self.tolerance:
                     break
                 steps.insert(0, step)
             base = levels[-1 - len(steps)].grid
@@ -124,7 +126,7 @@ class RadialSum:
         directions = np.random.default_rng(0).normal(size=(_PROBES, grid.dimension))
         directions /= np.abs(directions).max(axis=1, keepdims=True)
         rims = indices[worst] + directions * (radii[ranks[worst], None] / grid.spacing + 1)
-        return _Step(level, windows, rims, dropped)
+        return _Step(level, windows, rims, dropped, float(errors.max()))
 
     def _climb(self, base: Grid, steps: list[_Step], out: Array, progress: Progress) -> bool:
         values = at_points(self.exact, base.points()).reshape(*base.shape, -1).astype(np.float32)

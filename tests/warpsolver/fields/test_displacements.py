@@ -87,7 +87,9 @@ def rough_warp(kind, grid):
 @pytest.mark.parametrize("kind", ["blunder", "near-duplicates", "on-a-node", "large-affine"])
 def test_rough_warps(kind, name, size):
     grid = oblique_grid(size)
-    assert_within_tolerance(spline_through(*rough_warp(kind, grid), [name], smoothing=1e-9), grid)
+    mapping = spline_through(*rough_warp(kind, grid), [name], smoothing=1e-9)
+    single_precision = 2e-6 * np.ptp(exact_field(mapping, grid), axis=tuple(range(len(size)))).max()
+    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= max(0.02, single_precision)
 
 
 @pytest.mark.parametrize("size", SIZES)

@@ -49,7 +49,7 @@ def test_determinant_of_a_folding_warp(size, names):
     grid = oblique_grid(size)
     fixed, moving = pairs_around(grid, 12)
     fixed[0] = grid.index_to_point(np.array(grid.size) // 2)
-    moving[0] = fixed[0] + 60 * grid.direction[:, 0]
+    moving[0] = fixed[0] + 0.9 * grid.size[0] * grid.direction[:, 0]
     exact = assert_right_determinants(spline_through(fixed, moving, names.split()), grid)
     assert exact.min() < 0 < exact.max()
 
