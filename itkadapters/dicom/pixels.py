@@ -22,8 +22,9 @@ if _IS_PYDICOM_2:
 else:
     from pydicom.pixels import processing  # type: ignore[no-redef]
 
+_JPEG_LOSSLESS = "1.2.840.10008.1.2.4.57"  # pydicom 2 gives this name to another syntax
 # pydicom needs plug-ins for these; the GDCM inside SimpleITK does not.
-_GDCM_SYNTAXES = (uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1, *uid.JPEGLSTransferSyntaxes)
+_GDCM_SYNTAXES = (uid.JPEGExtended12Bit, _JPEG_LOSSLESS, uid.JPEGLosslessSV1, *uid.JPEGLSTransferSyntaxes)
 _PYDICOM_SYNTAXES = (uid.JPEGBaseline8Bit, uid.RLELossless, *uid.JPEG2000TransferSyntaxes)
 _PIXEL_DESCRIPTION = (
     *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PlanarConfiguration", "PhotometricInterpretation"),
@@ -125,8 +126,8 @@ def _decompressed(header: Dataset) -> Array:
         return _with_gdcm(header)
     try:
         pixels = header.pixel_array
-    except RuntimeError:
-        # Pillow lacks some kinds of JPEG 2000, and some builds lack it altogether.
+    except (RuntimeError, OverflowError, OSError, ValueError):
+        # Pillow lacks some kinds of JPEG 2000, and pydicom 2 overflows on signed ones under NumPy 2.
         if header.file_meta.TransferSyntaxUID in uid.JPEG2000TransferSyntaxes:
             return _with_gdcm(header)
         raise
