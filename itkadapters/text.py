@@ -170,16 +170,23 @@ def split_lines(content: str, name: str) -> list[str]:
     return lines
 
 
-def split_table(content: str, name: str, *, multiline_cells: bool = True) -> Table:
-    """Split the content of the file `name` at tabs, semicolons, bars, commas or white space, whichever it uses."""
+def split_table(content: str, name: str, *, spreadsheet: bool = True) -> Table:
+    """Split the content of the file `name` at tabs, semicolons, bars, commas or white space, whichever it uses.
+
+    Only in a `spreadsheet` may a cell span lines, or start with the ' that keeps it from being a formula.
+    """
     lines = split_lines(content, name)
     if declared := re.fullmatch(r'"?sep=([,;\t|])"?[,;\s]*', lines[0], re.IGNORECASE):
         lines[0], delimiter = "", declared[1]
     else:
         delimiter = _find_delimiter([line for line in lines if line.strip() and not _is_comment(line)][:_SAMPLE_LINES])
     rows = (
-        Row(start + 1, [_unguard(cell.strip()) for cell in cells], _is_comment(lines[start]))
-        for start, cells in _records(lines, delimiter, multiline_cells)
+        Row(
+            start + 1,
+            [_unguard(cell.strip()) if spreadsheet else cell.strip() for cell in cells],
+            _is_comment(lines[start]),
+        )
+        for start, cells in _records(lines, delimiter, spreadsheet)
     )
     return Table([row for row in rows if any(row.cells)], delimiter)
 

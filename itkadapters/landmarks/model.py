@@ -18,6 +18,7 @@ Side = Literal["fixed", "moving"]
 
 MOST_LANDMARKS = 100_000
 LARGEST_COORDINATE = 1e12
+FRAME_ASSUMED = "frame-assumed"
 
 
 @dataclass(frozen=True, eq=False)

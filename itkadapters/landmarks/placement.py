@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itkadapters.landmarks.model import Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
+from itkadapters.landmarks.model import FRAME_ASSUMED, Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
 from itkadapters.landmarks.pairing import Pairs
-from warpsolver.arrays import Array
+from warpsolver.arrays import Array, spread
 from warpsolver.errors import LandmarkError
 from warpsolver.findings import Finding
 from warpsolver.grid import Grid
@@ -18,6 +18,8 @@ _FEW = 0.2
 _REMAINING = 0.15
 # Two lists face opposite ways if their horizontal offsets from the centre correlate below this.
 _OPPOSED = -0.8
+# Numbers of unknown kind may be voxel indices if they then fit the image too, and spread this many times wider.
+_WIDER = 1.5
 
 _FRAME_NAMES = {"lps": "LPS", "ras": "RAS", "voxel": "voxel indices"}
 
@@ -59,6 +61,13 @@ class _Half:
         """Whether no landmark is in the image, or in front of or behind it if it is a single slice."""
         indices = self.grid.point_to_index(self.points) * (np.array(self.grid.size) > 1)
         return not self.grid.contains(self.grid.index_to_point(indices)).any()
+
+    def may_be_voxels(self) -> bool:
+        """In an image with large voxels near the origin, indices read as millimetres huddle inside it."""
+        assumed = any(finding.code == FRAME_ASSUMED for finding in self.source.findings)
+        if self.stated or not assumed or self.source.coordinates != "lps" or self.outside_if("voxel", self.grid):
+            return False
+        return spread(self.grid.index_to_point(self.points)) > _WIDER * spread(self.points)
 
     def keep_flag(self) -> str:
         return f"{flag('coordinates', self.side)} {self.source.coordinates}"
@@ -105,6 +114,12 @@ def check_placement(
             findings.append(Finding("landmarks-outside", f"{sentence}{hint if len(outside) > 1 else ''}.", "warning"))
     if errors:
         raise LandmarkError(f"{' '.join(errors)} If they truly lie outside, confirm it with {' '.join(stopped)}.")
+    for half in filter(_Half.may_be_voxels, halves):
+        sentence = (
+            f"The {half.side} landmarks ({half.source.name}) were read as millimetres, but cover more of their image "
+            f"as voxel indices; say which they are with {flag('coordinates', half.side)} voxel or lps."
+        )
+        findings.append(Finding("landmarks-may-be-voxels", sentence, "warning"))
     if not (fixed_stated and moving_stated) and _face_opposite_ways(pairs):
         sentence = (
             "The moving landmarks are turned half a circle about the head-foot axis from the fixed ones, as when one "

@@ -12,7 +12,16 @@ from itkadapters.geometry import grid_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image
-from itkadapters.landmarks.model import Coordinates, Frame, Landmarks, Side, check_choice, flag, make_landmarks
+from itkadapters.landmarks.model import (
+    FRAME_ASSUMED,
+    Coordinates,
+    Frame,
+    Landmarks,
+    Side,
+    check_choice,
+    flag,
+    make_landmarks,
+)
 from itkadapters.text import quoted, read_text
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
@@ -131,20 +140,20 @@ def _choose_frame(
             f"{name} does not state its units, so its landmarks were read as pixels, counted from 0; "
             f"if they are millimetres, give {option} lps."
         )
-        return "voxel", [Finding("frame-assumed", sentence)]
+        return "voxel", [Finding(FRAME_ASSUMED, sentence)]
     if points.frame is None:
         sentence = (
             f"{name} does not state its coordinate system, so its landmarks were read as LPS"
             f"{'' if points.unit_mm else ' millimetres'}; if that is wrong, give {option} ras or voxel."
         )
-        return "lps", [Finding("frame-assumed", sentence)]
+        return "lps", [Finding(FRAME_ASSUMED, sentence)]
     if points.doubt:
         sentence = f"{name} {points.doubt}; it was read as {points.frame.upper()}, which {option} can change."
-        return points.frame, [Finding("frame-assumed", sentence, "warning")]
+        return points.frame, [Finding(FRAME_ASSUMED, sentence, "warning")]
     if points.frame == "voxel":
         unit = "pixels" if points.dimension == 2 else "voxel indices"
         sentence = f"The landmarks of {name} were read as {unit}; if they are millimetres, give {option} lps."
-        return "voxel", [Finding("frame-assumed", sentence)]
+        return "voxel", [Finding(FRAME_ASSUMED, sentence)]
     return points.frame, []
 
 

@@ -25,7 +25,7 @@ def is_fcsv(content: str, name: str) -> bool:
 
 
 def parse_fcsv(content: str, name: str) -> PointList:
-    table = split_table(content, name, multiline_cells=False)
+    table = split_table(content, name, spreadsheet=False)
     header = _header(table)
     rows, skipped = landmark_rows([row._replace(is_comment=_is_header(row)) for row in table.rows], name)
     if titles := list(itertools.takewhile(_is_title, rows)):

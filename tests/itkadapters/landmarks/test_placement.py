@@ -3,7 +3,7 @@ import pytest
 import SimpleITK as sitk
 
 from itkadapters.geometry import grid_of
-from itkadapters.landmarks import check_placement, fit_to_image, make_landmarks, pair_landmarks
+from itkadapters.landmarks import check_placement, fit_to_image, make_landmarks, pair_landmarks, read_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical
 from warpsolver.errors import LandmarkError
 
@@ -58,6 +58,20 @@ def test_mixed_frames_in_centred_images_are_noticed_by_the_half_turn():
     image = sitk.Image((61, 61, 61), sitk.sitkUInt8)
     image.SetOrigin((-30, -30, -30))
     assert codes(check(INDICES, INDICES * FLIP, images=(image, image))) == ["landmarks-turned"]
+
+
+@pytest.mark.parametrize(
+    ("header", "scale", "expected"),
+    [("x,y,z", 1, ["landmarks-may-be-voxels"] * 2), ("l,p,s", 1, []), ("x,y,z", 3, [])],
+    ids=["indices", "stated millimetres", "millimetres"],
+)
+def test_indices_that_fit_their_image_as_millimetres_too(tmp_path, header, scale, expected):
+    image = sitk.Image((30, 30, 30), sitk.sitkUInt8)
+    image.SetSpacing((3, 3, 3))
+    np.savetxt(tmp_path / "a.csv", INDICES * scale, delimiter=",", header=header, comments="")
+    landmarks, grid = read_landmarks(tmp_path / "a.csv", image=image), grid_of(image)
+    pairs = pair_landmarks(landmarks, landmarks)
+    assert codes(check_placement(pairs, grid, grid, fixed_stated=False, moving_stated=False)) == expected
 
 
 def test_a_2d_image_with_3d_landmarks():

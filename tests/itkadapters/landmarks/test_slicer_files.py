@@ -52,6 +52,7 @@ AS_SLICER_READS = {
     "crlf.fcsv": f"{VERSION}# CoordinateSystem = LPS\n{ROWS}".replace("\n", "\r\n"),
     "columns.fcsv": f"{VERSION}# columns = label,z,y,x\n{ROWS}",
     "statuses.fcsv": VERSION + "".join(f"{s},{s},2,3,0,0,0,1,1,1,0,P{s},,,{s},0\n" for s in (0, 3, 2)),
+    "apostrophe.fcsv": VERSION + ROWS.replace("nose", "'=1"),
     "slicer3.fcsv": "# Fiducial List file a.fcsv\n# color = 0.4,1,1\nA,1,2,3,1,1\nB,4,5,6,1,1\n",
     "minimum.mrk.json": markups({}),
     "ras.mrk.json": markups({"coordinateSystem": "RAS", "coordinateUnits": ["mm", "UCUM", "millimeter"]}),
