@@ -15,6 +15,7 @@ from warpsolver.enclosure import size_of
 from warpsolver.fields.work import at_points
 from warpsolver.folds.determinants import cofactors
 from warpsolver.folds.probes import first_probes, probes_near
+from warpsolver.kernels import RadialKernel
 from warpsolver.mappings import Composition, Extrusion, KernelMap, Mapping, MovingRegularisedSpline
 from warpsolver.progress import Progress, no_progress, share_of
 from warpsolver.region import Region
@@ -24,9 +25,10 @@ _SMALLEST_CELL = 1e-7  # of the region's diameter
 _SURE = 0.999  # leaves room for rounding
 
 # Work is counted in kernel evaluations, so that an answer does not depend on the machine.
-_PROOF_WORK, _MOST_CELLS = 6e8, 1_500_000
+_PROOF_WORK = 4e8
 _OUTLINE_WORK, _MOST_OUTLINE_CELLS = 2e7, 40_000  # once a fold is found, only its extent is still to be measured
 _SAMPLING_WORK, _LEAST_SAMPLES, _MOST_SAMPLES = 2e7, 600, 40_000
+_PRODUCT_KERNEL_COST = 6
 _DESCENTS = 8
 
 
@@ -82,7 +84,8 @@ def sample(mapping: Mapping, region: Region, orientation: int, progress: Progres
 def _work_per_point(mapping: Mapping) -> float:
     match mapping:
         case KernelMap():
-            return 20.0 + len(mapping.centres) * len(mapping.terms)
+            costs = [1 if isinstance(term.kernel, RadialKernel) else _PRODUCT_KERNEL_COST for term in mapping.terms]
+            return 50.0 + len(mapping.centres) * sum(costs)
         case Composition():
             return sum(map(_work_per_point, mapping.steps))
         case Extrusion():
@@ -112,7 +115,7 @@ def _prove_steps(mapping: Composition, region: Region, orientation: int, progres
 class _Proof:
     def __init__(self, mapping: Mapping, region: Region, orientation: int, work: float = _PROOF_WORK) -> None:
         self._mapping, self._region, self._orientation = mapping, region, orientation
-        self._cells_left = min(work / _work_per_point(mapping), _MOST_CELLS)
+        self._cells_left = work / _work_per_point(mapping)
         self._proved: list[tuple[Array, Array]] = []
         self._found: list[tuple[Array, Array, Array]] = []
         self._least = math.inf

@@ -145,8 +145,12 @@ class RadialKernel(Kernel):
         to_offset = np.concatenate([x[:, :, None], np.broadcast_to(-np.eye(d), (n, d, d))], axis=2)[:, None]
         hessian = to_offset @ moments.reshape(n, k, d + 1, d + 1) @ to_offset.transpose(0, 1, 3, 2)
         hessian += slope_sum[:, :, None, None] * np.eye(d)
-        slack = add_slacks([slack_of_hessian(hessian, h), slack_of_terms(changes, coefficients)])
+        slack = add_slacks([slack_of_hessian(hessian, h), *self._remainder(x, y, s, h, changes, coefficients)])
         return jacobian / self.scale, slack / self.scale**2
+
+    def _remainder(self, x: Array, y: Array, s: Array, h: float, changes: Array, coefficients: Array) -> list[Array]:
+        """Slacks for what the Hessian leaves out, given that each term's part is at most `changes`."""
+        return [slack_of_terms(changes, coefficients)]
 
     def gradient_change_per_norm(self, radius: float, dimension: int) -> float:
         if self._gradient_within(1.0) is not None:

@@ -6,6 +6,7 @@ Allasia, Cavoretto and De Rossi, "A class of spline functions for landmark-based
 import functools
 import itertools
 import math
+from collections import Counter
 from dataclasses import InitVar, dataclass
 from numbers import Integral
 from typing import Any, ClassVar
@@ -18,6 +19,7 @@ from warpsolver.errors import OptionError
 from warpsolver.kernels.base import Kernel, check_positive
 
 MOST_ORDER = 100  # from about 20 up the kernel is a Gaussian to plotting accuracy
+_STEPS_PER_KNOT = 512
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,13 +83,12 @@ class Lobachevsky(Kernel):
         d = points.shape[1]
         factors = self._factors(points, centres, 2)
         distances = np.abs(_axis_offsets(points, centres))
-        reached = (distances < self.support + radius).all(axis=0)
-        changes = reached * (self._derivative_bound(3, d) * radius**2 / 2)
-        smooth = np.ones_like(reached)
+        changes = self._derivative_bound_beyond(3, distances - radius) * (radius**2 / 2)
+        smooth = np.ones(changes.shape, bool)
         if self.order == 2:
             # The gradient jumps across the planes of the knots; such a term is bounded as a whole.
             smooth = ~(np.minimum(distances, np.abs(distances - self.support)) <= radius).any(axis=0)
-            changes = np.where(smooth, changes, reached * self._derivative_bound(1, d))
+            changes = np.where(smooth, changes, self._derivative_bound_beyond(1, distances - radius))
         jacobian = np.stack([(smooth * _partial(factors, a)) @ coefficients for a in range(d)], axis=-1)
         hessian = np.empty((*jacobian.shape, d))
         for a, b in itertools.combinations_with_replacement(range(d), 2):
@@ -105,13 +106,16 @@ class Lobachevsky(Kernel):
         return [[self.factor(offsets, k) for k in range(highest + 1)] for offsets in _axis_offsets(points, centres)]
 
     def _derivative_bound(self, derivative: int, dimension: int) -> float:
-        """The Frobenius norm of the tensor of the largest partial derivatives."""
-        peaks = [_peak(self.order, k) for k in range(derivative + 1)]
-        squares = sum(
-            math.prod(peaks[axes.count(a)] for a in range(dimension)) ** 2
-            for axes in itertools.product(range(dimension), repeat=derivative)
-        )
-        return math.sqrt(squares) / self.knot_spacing**derivative
+        return float(self._derivative_bound_beyond(derivative, np.zeros((dimension, 1)))[0])
+
+    def _derivative_bound_beyond(self, derivative: int, distances: Array) -> Array:
+        """The Frobenius norm of the tensor of the largest partial derivatives at those distances, (d, ...), or more."""
+        steps = np.clip(distances * (_STEPS_PER_KNOT / self.knot_spacing), 0, self.order // 2 * _STEPS_PER_KNOT)
+        tables = [np.square(_peaks_beyond(self.order, k)) for k in range(derivative + 1)]
+        peaks = [[table.take(along) for table in tables] for along in steps.astype(np.intp)]
+        partials = Counter(tuple(sorted(axes)) for axes in itertools.product(range(len(peaks)), repeat=derivative))
+        squares = sum(count * _partial(peaks, *axes) for axes, count in partials.items())
+        return np.asarray(np.sqrt(squares) / self.knot_spacing**derivative)
 
 
 def _axis_offsets(points: Array, centres: Array) -> list[Array]:
@@ -144,6 +148,7 @@ def _pieces(order: int, derivative: int) -> Array:
 
 
 @functools.cache
-def _peak(order: int, derivative: int) -> float:
-    """The largest size of a derivative, with 1% for what lies between the samples."""
-    return 1.01 * float(np.abs(_right_half(order)(np.arange(0, order / 2, 1 / 512), derivative)).max())
+def _peaks_beyond(order: int, derivative: int) -> Array:
+    """The largest size of a derivative from each step outwards, with 1% for what lies between the steps."""
+    sizes = np.abs(_right_half(order)(np.arange(order // 2 * _STEPS_PER_KNOT + 1) / _STEPS_PER_KNOT, derivative))
+    return np.asarray(1.01 * np.maximum.accumulate(sizes[::-1])[::-1])

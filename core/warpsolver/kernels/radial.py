@@ -7,10 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from warpsolver.arrays import Array
+from warpsolver.enclosure import slack_of_hessian, slack_of_terms
 from warpsolver.errors import OptionError
 from warpsolver.kernels.base import RadialKernel
 
 _POLYHARMONIC_NAMES = {1: "linear", 2: "r2logr", 3: "cubic"}
+_ROUNDING_DISTANCE = 0.01  # widths; the moments of closer centres would lose the third derivative to rounding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +56,32 @@ class Polyharmonic(RadialKernel):
             turning = min(s, math.exp(-1.5))
             return max(abs(t * (2 * math.log(t) + 1)) for t in (s, turning))
         return 1.0 if self.power == 1 else None
+
+    def _remainder(self, x: Array, y: Array, s: Array, h: float, changes: Array, coefficients: Array) -> list[Array]:
+        # These kernels fade slowly and their terms cancel, which only the exact third derivative can see.
+        far = s > max(2 * h, _ROUNDING_DISTANCE)
+        reciprocal = far / s
+        bend = self._bend(s) * far
+        twist = bend * reciprocal * reciprocal * (self.power - 4)  # q′(s) / s
+        beyond = 1 / np.maximum(s - h, h)
+        fourth = math.prod([beyond] * (4 - self.power), start=h**3 / 6 * 3 * self.power)
+        third = _third_derivative(bend, twist, x, y, coefficients)
+        return [slack_of_hessian(third, h * h / 2), slack_of_terms(np.where(far, fourth, changes), coefficients)]
+
+
+def _third_derivative(bend: Array, twist: Array, x: Array, y: Array, coefficients: Array) -> Array:
+    """Σⱼ cⱼ (twist·u⊗u⊗u + 3·bend·sym(I⊗u)) with u = x − yⱼ, through moments of y; (n, k, d, d, d)."""
+    (n, d), (m, k) = x.shape, coefficients.shape
+    lifted = np.column_stack([np.ones(m), y])
+    to_offset = np.concatenate([x[:, :, None], np.broadcast_to(-np.eye(d), (n, d, d))], axis=2)
+    triples, places = np.unique(np.sort(np.indices((d + 1,) * 3).reshape(3, -1), axis=0), axis=1, return_inverse=True)
+    moments = twist @ (coefficients[:, :, None] * lifted[:, triples].prod(axis=1)[:, None, :]).reshape(m, -1)
+    third = moments.reshape(n, k, -1)[:, :, places.ravel()].reshape(n, k, d + 1, d + 1, d + 1)
+    for _ in range(3):
+        third = np.moveaxis(third[..., :1] * x[:, None, None, None, :] - third[..., 1:], -1, 2)
+    offsets = (bend @ (coefficients[:, :, None] * lifted[:, None, :]).reshape(m, -1)).reshape(n, k, -1) @ to_offset.mT
+    once = offsets[:, :, :, None, None] * np.eye(d)
+    return np.asarray(third + once + once.swapaxes(2, 3) + once.swapaxes(2, 4))
 
 
 def thin_plate(dimension: int, width: float | None = None) -> Polyharmonic:
