@@ -86,8 +86,8 @@ class Options:
 
     def _check_numbers(self) -> None:
         smoothing: Any = self.smoothing
-        number = isinstance(smoothing, Real) and not isinstance(smoothing, bool) and 0 <= smoothing <= _MOST_SMOOTHING
-        if not (number or (isinstance(smoothing, str) and smoothing in CRITERIA)):
+        number = isinstance(smoothing, Real) and not isinstance(smoothing, bool)
+        if not (0 <= smoothing <= _MOST_SMOOTHING if number else isinstance(smoothing, str) and smoothing in CRITERIA):
             raise OptionError(
                 f"smoothing cannot be {self.smoothing!r}; choose from {', '.join(CRITERIA)}, or a number from 0 up."
             )

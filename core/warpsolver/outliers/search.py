@@ -79,9 +79,13 @@ def judge_pairs(pairs: LandmarkPairs, progress: Progress) -> Verdict | None:
 def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -> Verdict:
     # Trusted landmarks are judged like the rest: a wrong one on the jury would condemn its neighbours and hide others.
     admitted, retried = core, np.zeros(len(problem), bool)
+    # A long list is judged by a sample. It is drawn in one order, so that it settles when the admitted landmarks do.
+    order, judges = np.random.default_rng(0).permutation(len(problem)), np.empty(0, int)
     for round_ in range(_MOST_ROUNDS):
         progress("Checking the landmarks", round_ / _MOST_ROUNDS)
-        judgement = _judge(problem, admitted)
+        before, judges = judges, np.sort(order[admitted[order]][:_MOST_JUDGES])
+        if not np.array_equal(before, judges):
+            judgement = _judge(problem, judges)
         excess = judgement.excess
         sure, passable = ~admitted & (excess < _SURE), ~admitted & (excess < 1)
         # An admitted blunder widens its own limit, so a doubtful landmark is judged once more from outside.
@@ -115,12 +119,9 @@ def _core(problem: Problem) -> Array:
     return np.asarray(ranks < size)
 
 
-def _judge(problem: Problem, admitted: Array) -> _Judgement:
+def _judge(problem: Problem, judges: Array) -> _Judgement:
     from scipy.special import fdtri
 
-    judges = np.flatnonzero(admitted)
-    if len(judges) > _MOST_JUDGES:
-        judges = np.sort(np.random.default_rng(0).choice(judges, _MOST_JUDGES, replace=False))
     others = np.setdiff1d(np.arange(len(problem)), judges)
     jury = problem.subset(judges)
     spline = choose_spline(jury, Options(kernel="auto" if len(problem) <= _MOST_BLENDED else "tps"))

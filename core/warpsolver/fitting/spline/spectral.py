@@ -37,11 +37,16 @@ class SpectralSystem(System):
         self._rest_values = (self._detrended - self._modes @ self._amplitudes) * self._in_rest[:, None]
 
     def _decompose_covariance(self, covariance: Array) -> tuple[Array, Array]:
-        covariance = self._row_weights * covariance * self._row_weights.T
-        free = np.linalg.qr(self._trend_basis, mode="complete")[0][:, self._trend_basis.shape[1] :]
-        strengths, modes = np.linalg.eigh(free.T @ covariance @ free)
-        kept = strengths > 8 * np.finfo(float).eps * np.linalg.norm(covariance)
-        return strengths[kept], free @ modes[:, kept]
+        covariance *= self._row_weights
+        covariance *= self._row_weights.T
+        size, trend = np.linalg.norm(covariance), self._trend_space
+        # A low-rank update projects the trend out and gives it the eigenvalue −size, well clear of the weakest modes.
+        across = covariance @ trend
+        across -= trend @ (trend.T @ across - size * np.eye(trend.shape[1])) / 2
+        covariance -= np.hstack([across, trend]) @ np.hstack([trend, across]).T
+        strengths, modes = np.linalg.eigh(covariance)
+        kept = strengths > 8 * np.finfo(float).eps * size
+        return strengths[kept], modes[:, kept]
 
     def _decompose_features(self, features: Array) -> tuple[Array, Array]:
         features *= self._row_weights
