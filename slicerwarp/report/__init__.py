@@ -6,7 +6,7 @@ import SimpleITK as sitk
 
 from slicerwarp.registration import Registration
 from warpsolver.optional import import_optional
-from warpsolver.progress import Progress
+from warpsolver.progress import Progress, share_of
 
 
 def render_report(
@@ -16,6 +16,12 @@ def render_report(
     jacobian_map: sitk.Image,
     progress: Progress,
 ) -> str:
-    jinja2 = import_optional("jinja2", "The report")
-    page = "<!doctype html><meta charset=utf-8>{% for sentence in verdict %}<p>{{ sentence }}{% endfor %}"
-    return str(jinja2.Environment(autoescape=True).from_string(page).render(summary))
+    """Needs jinja2 and matplotlib, which Slicer does not bundle. Safe to call from any thread."""
+    progress = share_of(progress, 0, 1, "Drawing the report")
+    progress("", 0)
+    for module in ("jinja2", "matplotlib.figure"):
+        import_optional(module, "The report")
+    from slicerwarp.report.page import render_page
+    from slicerwarp.report.scene import Scene
+
+    return render_page(Scene(registration, summary, error_map, jacobian_map), progress)

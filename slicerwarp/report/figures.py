@@ -1,0 +1,133 @@
+"""The report's figures, each with the words that explain it."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from slicerwarp.report import panels
+from slicerwarp.report.charts import check_chart, score_chart
+from slicerwarp.report.drawing import Panel
+from slicerwarp.report.planes import Plane
+from slicerwarp.report.scene import Layer, Scene
+from warpsolver.errors import UndefinedError
+
+
+class Plate(NamedTuple):
+    section: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def plates(scene: Scene) -> list[Plate]:
+    return [*_alignment(scene), *_folds(scene), *_trust(scene), *_scores(scene)]
+
+
+def _row(
+    scene: Scene, planes: list[Plane], paint: Callable[[Scene, Panel], None], bands: panels.Bands | None = None
+) -> Callable[[], Figure]:
+    def draw() -> Figure:
+        sheet = scene.sheet(planes, key=bands is not None)
+        for panel in sheet.panels:
+            paint(scene, panel)
+        if bands:
+            sheet.draw_key(bands.colours, bands.labels, bands.title)
+        return sheet.figure
+
+    return draw
+
+
+def _alignment(scene: Scene) -> Iterator[Plate]:
+    def plate(title: str, caption: str, paint: Callable[[Scene, Panel, Layer], None], layer: Layer) -> Plate:
+        return Plate(
+            "alignment", title, caption, _row(scene, scene.planes, lambda _, panel: paint(scene, panel, layer))
+        )
+
+    before = "The fixed image in orange and the moving one in blue, as they were given."
+    if scene.shift.any():
+        before = (
+            "The fixed image in orange and the moving one in blue. As given they hardly overlap, so here the moving "
+            f"one is shifted by {np.linalg.norm(scene.shift) / scene.unit_length:.0f} {scene.unit} to centre it."
+        )
+    after = (
+        "Grey is agreement. Paired orange and blue fringes show misalignment; one colour alone shows a difference in "
+        "contrast, or a part that only one image covers."
+    )
+    yield plate("Before", before, panels.paint_overlay, "moving")
+    yield plate("After", after, panels.paint_overlay, "registered")
+    yield plate("Fixed image", _window_words(scene, "fixed"), panels.paint_image, "fixed")
+    registered = f"The moving image after the warp. {_window_words(scene, 'registered')}"
+    yield plate("Registered image", registered, panels.paint_image, "registered")
+
+
+def _window_words(scene: Scene, layer: Layer) -> str:
+    window = scene.windows[layer]
+    if window.is_ct:
+        return f"Window {window.high - window.low:g}, level {(window.high + window.low) / 2:g} HU."
+    return f"Values from {window.low:.4g} to {window.high:.4g}."
+
+
+def _grid(scene: Scene, planes: list[Plane], section: str, title: str) -> Plate:
+    step = panels.grid_step(scene, max(plane.sides.max() for plane in planes))
+    caption = (
+        f"A square grid of {step / scene.unit_length:g} {scene.unit} on the moving image, carried along with it. "
+        "Overall shift and rotation are left out, so what bends or stretches is deformation."
+    )
+    return Plate(section, title, caption, _row(scene, planes, partial(panels.paint_grid, step=step)))
+
+
+def _folds(scene: Scene) -> Iterator[Plate]:
+    if planes := scene.fold_planes:
+        yield _grid(scene, planes, "folds", "The largest fold, close up")
+        draw = _row(scene, planes, panels.paint_jacobian, panels.jacobian_bands(scene))
+        caption = "In the yellow area tissue is turned inside out, and the registered image shows it more than once."
+        yield Plate("folds", "Jacobian map of the fold", caption, draw)
+
+
+def _trust(scene: Scene) -> Iterator[Plate]:
+    yield _grid(scene, scene.planes, "trust", "Deformed grid")
+    marks = "Dots are landmarks."
+    if len(scene.planes) > 1:
+        marks = (
+            f"Dots are landmarks within {panels.nearness(scene):g} mm of the plane; other marks are projected on it."
+        )
+    marks += " Crosses are landmarks that look wrong." * bool(scene.registration.warp.suspects)
+    marks += " The white line is the mask." * bool(scene.registration.mask)
+    if scene.error_map is None or not scene.summary["region"]["error_radius_mm"]:
+        caption = f"There is no error map, because the landmarks are too few to estimate one. {marks}"
+        yield Plate("trust", "Landmarks", caption, _row(scene, scene.planes, panels.paint_landmarks))
+    else:
+        marks += " The star is where one more would help most." * bool(scene.summary["region"]["next_landmark"])
+        caption = (
+            "The true position lies within this distance with 95% confidence, if the tissue deforms as smoothly as "
+            f"the landmarks suggest. {marks}"
+        )
+        draw = _row(scene, scene.planes, panels.paint_error, panels.error_bands(scene))
+        yield Plate("trust", "Error map", caption, draw)
+    caption = "White keeps its size. Blue was enlarged by the registration, and red was shrunk."
+    caption += " The warp is a mirror image, so the sign is reversed." * scene.registration.fold_check.mirrored
+    caption += " Yellow and rings mark folds." * bool(scene.fold_planes)
+    draw = _row(scene, scene.planes, panels.paint_jacobian, panels.jacobian_bands(scene))
+    yield Plate("trust", "Jacobian map", caption, draw)
+
+
+def _scores(scene: Scene) -> Iterator[Plate]:
+    if (checks := scene.summary["check_points"]) and checks["radii_mm"]:
+        caption = "If the error map is honest, about 19 of every 20 check points lie below the line."
+        yield Plate("checks", "Measured against predicted", caption, partial(check_chart, scene))
+    try:
+        curve = scene.registration.warp.score_curve()
+    except UndefinedError:
+        return
+    if not np.isfinite(curve.loocv).any():
+        return
+    caption = (
+        "The leave-one-out error is the miss at a landmark that the fit has not seen. The residual, at landmarks that "
+        "it has seen, flatters it. A warp should beat the affine line."
+    )
+    if len(kernels := scene.summary["fit"]["kernels"]) > 1:
+        caption += f" The curves are for {next(iter(kernels))}, the kernel with the largest share."
+    yield Plate("scores", "Choice of smoothing", caption, partial(score_chart, scene, curve))

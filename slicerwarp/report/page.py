@@ -1,0 +1,91 @@
+"""Filling in the page. The template escapes all text."""
+
+import math
+from importlib import resources
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+
+from itkadapters.text import one_line
+from slicerwarp.report.drawing import NARROW, data_address, picture_of
+from slicerwarp.report.figures import plates
+from slicerwarp.report.scene import Scene
+from warpsolver.progress import Progress
+
+MOST_ROWS = 150
+
+
+class LandmarkRow(NamedTuple):
+    number: int
+    label: str
+    position: list[float]
+    residual: float
+    error: float
+    status: str
+
+
+def render_page(scene: Scene, progress: Progress) -> str:
+    summary, figures, to_draw = scene.summary, [], plates(scene)
+    for done, plate in enumerate(to_draw):
+        progress("", done / len(to_draw))
+        picture = picture_of(plate.draw())
+        figures.append(plate._asdict() | {"address": data_address(picture), "narrow": picture.width == NARROW})
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, finalize=_printable, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["distance"] = lambda value: _number(None if value is None else value / scene.unit_length)
+    environment.filters["number"] = _number
+    template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
+    unsaid = [each for each in summary["findings"] if not any(each["sentence"] in said for said in summary["verdict"])]
+    page = template.render(
+        summary,
+        scene=scene,
+        figures=figures,
+        alarm=_alarm(summary),
+        warnings=[each["sentence"] for each in unsaid if each["severity"] == "warning"],
+        notes=[each["sentence"] for each in unsaid if each["severity"] != "warning"],
+        landmark_rows=_landmark_rows(scene),
+        check_rows=_check_rows(summary["check_points"]),
+    )
+    progress("", 1)
+    return page
+
+
+def _printable(value: Any) -> Any:
+    """A file name may hold bytes that are no text, and a label control codes."""
+    return one_line(value) if type(value) is str and not value.isprintable() else value
+
+
+def _number(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{value:.{0 if abs(value) >= 99.95 else 1 if abs(value) >= 0.995 else 2}f}".replace("-", "−")
+
+
+def _alarm(summary: dict[str, Any]) -> str:
+    """ "stop", "check" or "", for the banner."""
+    if summary["folds"]["status"] == "folds" or any(each["code"] == "unrelated" for each in summary["findings"]):
+        return "stop"
+    warned = any(each["severity"] == "warning" for each in summary["findings"])
+    return "check" if warned or summary["landmarks"]["suspects"] or summary["expected_error_mm"] is None else ""
+
+
+def _landmark_rows(scene: Scene) -> list[LandmarkRow]:
+    """Those that look wrong, then the worst predicted."""
+    warp = scene.registration.warp
+    errors, residuals, statuses = warp.leave_one_out_errors, warp.residuals, warp.statuses
+    sound = ~np.isin(np.arange(len(errors)), warp.suspects)
+    return [
+        LandmarkRow(
+            row + 1, warp.labels[row], warp.fixed_points[row].tolist(), residuals[row], errors[row], statuses[row]
+        )
+        for row in np.lexsort([-np.nan_to_num(errors), sound])[:MOST_ROWS].tolist()
+    ]
+
+
+def _check_rows(checks: dict[str, Any] | None) -> list[tuple[str, float, float | None]]:
+    if not checks:
+        return []
+    rows = zip(checks["labels"], checks["errors_mm"], checks["radii_mm"] or [None] * checks["count"], strict=True)
+    return sorted(rows, key=lambda row: -row[1])[:MOST_ROWS]

@@ -1,0 +1,147 @@
+"""The planes that the report shows, laid out as a radiologist expects, and images cut along them."""
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.geometry import grid_of
+from itkadapters.images import LoadedImage
+from warpsolver.arrays import Array
+from warpsolver.grid import Grid
+
+# The LPS directions of the screen's right and down. The patient's right is on the screen's left.
+_ANATOMICAL = {
+    "Axial": np.array([[1.0, 0, 0], [0, 1, 0]]),
+    "Coronal": np.array([[1.0, 0, 0], [0, 0, -1]]),
+    "Sagittal": np.array([[0.0, 1, 0], [0, 0, -1]]),
+}
+_OPPOSITE = str.maketrans("LRPASI", "RLAPIS")
+_OBLIQUE = math.sin(math.radians(15))
+_MOST_SUBSAMPLES = 3  # along each side of a screen pixel
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A rectangle from `lower` to `upper`, measured from `centre` along `axes`: the screen's right and down.
+
+    `letters` name the patient's sides at the left, right, top and bottom, where those are known.
+    """
+
+    name: str
+    centre: Array
+    axes: Array
+    lower: Array
+    upper: Array
+    letters: tuple[str, ...] = ()
+
+    @property
+    def sides(self) -> Array:
+        return np.asarray(self.upper - self.lower)
+
+    @property
+    def title(self) -> str:
+        """As in "Axial, S 12 mm"."""
+        if len(self.centre) == 2:
+            return self.name
+        normal = np.cross(*self.axes)
+        axis = int(np.abs(normal).argmax())
+        if abs(normal[axis]) < 1 - 1e-6:
+            return self.name
+        level = round(float(self.centre[axis]))
+        return f"{self.name}, {('LPS' if level >= 0 else 'RAI')[axis]} {abs(level)} mm"
+
+    def project(self, points: Array) -> Array:
+        return np.asarray((points - self.centre) @ self.axes.T)
+
+    def distances(self, points: Array) -> Array:
+        return np.asarray(np.linalg.norm(points - self.centre - self.project(points) @ self.axes, axis=1))
+
+    def nodes(self, count: int) -> tuple[Array, Array, Array]:
+        """A lattice from edge to edge, `count` along the longer side: its x, its y, and its points row by row."""
+        counts = np.maximum(np.ceil(count * self.sides / self.sides.max()).astype(int), 2)
+        x, y = (np.linspace(self.lower[axis], self.upper[axis], counts[axis]) for axis in (0, 1))
+        return x, y, self.centre + np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2) @ self.axes
+
+    def close_up(self, side: float) -> "Plane":
+        return dataclasses.replace(
+            self, lower=np.maximum(self.lower, -side / 2), upper=np.minimum(self.upper, side / 2)
+        )
+
+    def shifted(self, shift: Array) -> "Plane":
+        return dataclasses.replace(self, centre=self.centre + shift)
+
+
+def planes_through(fixed: LoadedImage, point: Array) -> list[Plane]:
+    """The patient's three planes through the nearest point of a volume; or the one plane of a picture or slice."""
+    grid = grid_of(fixed.image)
+    size = np.array(grid.size)
+    centre = grid.index_to_point(np.clip(grid.point_to_index(point), 0, size - 1))
+    corners = grid.index_to_point(np.array(list(itertools.product(*[(-0.5, count - 0.5) for count in size]))))
+
+    def plane(name: str, axes: Array, letters: tuple[str, ...]) -> Plane:
+        projected = (corners - centre) @ axes.T
+        return Plane(name, centre, axes, projected.min(axis=0), projected.max(axis=0), letters)
+
+    if grid.dimension == 2:
+        return [plane("", np.eye(2), _stated_letters(fixed))]
+    views = _ANATOMICAL if size.min() > 1 else _own_plane(grid)
+    return [plane(name, axes, _both_ends(*map(_letters_towards, axes))) for name, axes in views.items()]
+
+
+def _own_plane(grid: Grid) -> dict[str, Array]:
+    """A single slice's own axes, turned and flipped to look most like the nearest anatomical plane."""
+    thin = int(np.argmin(grid.size))
+    normal, own = grid.direction[:, thin], np.delete(grid.direction, thin, axis=1).T
+    name = min(_ANATOMICAL, key=lambda name: float(np.linalg.norm(_ANATOMICAL[name] @ normal)))
+    usual = _ANATOMICAL[name]
+    own = max(own, own[::-1], key=lambda axes: float(np.abs((axes * usual).sum(axis=1)).sum()))
+    own = own * np.where((own * usual).sum(axis=1) < 0, -1, 1)[:, None]
+    return {f"Oblique {name.lower()}" if np.linalg.norm(usual @ normal) > _OBLIQUE else name: own}
+
+
+def _letters_towards(direction: Array) -> str:
+    strong = [axis for axis in np.argsort(-np.abs(direction), kind="stable") if abs(direction[axis]) > _OBLIQUE]
+    return "".join(("LPS" if direction[axis] > 0 else "RAI")[axis] for axis in strong)
+
+
+def _both_ends(right: str, down: str) -> tuple[str, ...]:
+    return right.translate(_OPPOSITE), right, down.translate(_OPPOSITE), down
+
+
+def _stated_letters(picture: LoadedImage) -> tuple[str, ...]:
+    """Of 2D images only a radiograph says which way the patient lies, and a guessed side is worse than none."""
+    stated = picture.dicom.header.get("PatientOrientation") if picture.dicom else None
+    sides = [] if isinstance(stated, str) else [str(side) for side in stated or ()]
+    if len(sides) != 2 or not all(0 < len(side) <= 3 and set(side) <= set("LRPAHF") for side in sides):
+        return ()
+    return _both_ends(*(side.replace("H", "S").replace("F", "I") for side in sides))
+
+
+def cut(image: sitk.Image, plane: Plane, pixels: tuple[int, int], smooth: bool = True) -> Array:
+    """The image on `pixels` = (columns, rows) of the plane, as (rows, columns, components); NaN outside it.
+
+    Where voxels are smaller than the pixels, `smooth` averages several, so that fine texture does not turn to noise.
+    """
+    dimension, step = image.GetDimension(), plane.sides / pixels
+    subsamples = int(np.clip(step.max() / min(image.GetSpacing()) / 1.5, 1, _MOST_SUBSAMPLES)) if smooth else 1
+    step /= subsamples
+    axes = plane.axes if dimension == 2 else np.vstack([plane.axes, np.cross(*plane.axes)])
+    values = sitk.Resample(
+        image,
+        [*(count * subsamples for count in pixels), 1][:dimension],
+        sitk.Transform(dimension, sitk.sitkIdentity),
+        sitk.sitkLinear if subsamples == 1 else sitk.sitkNearestNeighbor,
+        (plane.centre + (plane.lower + step / 2) @ plane.axes).tolist(),
+        [*step.tolist(), 1.0][:dimension],
+        axes.T.ravel().tolist(),
+        math.nan,
+        sitk.sitkVectorFloat32 if "vector" in image.GetPixelIDTypeAsString() else sitk.sitkFloat32,
+    )
+    fine = sitk.GetArrayViewFromImage(values).reshape(pixels[1], subsamples, pixels[0], subsamples, -1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        total = sum(fine[:, row, :, column] for row, column in np.ndindex(subsamples, subsamples))
+    return np.asarray(np.where(np.isfinite(total), total, np.nan) / subsamples**2)

@@ -1,0 +1,119 @@
+"""What the figures share: where the planes lie, how the images are windowed, and the unit of distance."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.geometry import grid_of
+from slicerwarp.registration import Registration
+from slicerwarp.report.drawing import Panel, Sheet
+from slicerwarp.report.planes import Plane, cut, planes_through
+from slicerwarp.report.tones import Window, matching_gains, window_for
+from warpsolver.arrays import Array
+from warpsolver.region import Region
+
+Layer = Literal["fixed", "moving", "registered"]
+
+_MASK_SAMPLES = 5000
+_GAIN_PIXELS = (128, 128)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    registration: Registration
+    summary: dict[str, Any]
+    error_map: sitk.Image | None
+    jacobian_map: sitk.Image
+    _cuts: dict[tuple[Layer, Plane, tuple[int, int]], Array] = field(default_factory=dict)
+
+    @property
+    def unit(self) -> str:
+        """A picture's millimetres may be only its print resolution, so its distances are shown in pixels."""
+        return "pixels" if self.registration.moving.is_picture else "mm"
+
+    @property
+    def unit_length(self) -> float:
+        """Errors are distances in the moving image."""
+        moving = self.registration.moving
+        return float(min(moving.image.GetSpacing())) if moving.is_picture else 1.0
+
+    @cached_property
+    def sound_pairs(self) -> tuple[Array, Array]:
+        """The fixed and moving landmarks that do not look wrong."""
+        warp = self.registration.warp
+        return np.delete(warp.fixed_points, warp.suspects, axis=0), np.delete(warp.moving_points, warp.suspects, axis=0)
+
+    @cached_property
+    def planes(self) -> list[Plane]:
+        mask = self.registration.mask
+        return planes_through(
+            self.registration.fixed, _middle(mask) if mask else np.median(self.sound_pairs[0], axis=0)
+        )
+
+    @cached_property
+    def fold_planes(self) -> list[Plane]:
+        """Close-ups of the largest fold; none if there is none."""
+        if not (folds := self.registration.fold_check.folds):
+            return []
+        fold = folds[0]
+        reach = np.abs(np.subtract([fold.lower, fold.upper], fold.position)).max()
+        planes = planes_through(self.registration.fixed, np.array(fold.position))
+        side = max(4 * reach, max(plane.sides.max() for plane in planes) / 4)
+        return [plane.close_up(side) for plane in planes]
+
+    @cached_property
+    def shift(self) -> Array:
+        """Zero, unless the images lie so far apart in their scanners' frames that "before" would show only one."""
+        fixed, moving = self.sound_pairs
+        overlap = grid_of(self.registration.moving.image).contains(fixed).mean()
+        return np.asarray((moving - fixed).mean(axis=0) * (overlap < 0.5))
+
+    @cached_property
+    def windows(self) -> dict[Layer, Window]:
+        fixed = window_for(self.registration.fixed, self.sound_pairs[0])
+        moving = window_for(self.registration.moving, self.sound_pairs[1])
+        moving = fixed if fixed.is_ct and moving.is_ct else moving
+        return {"fixed": fixed, "moving": moving, "registered": moving}
+
+    @cached_property
+    def gains(self) -> tuple[float, float]:
+        """Of the fixed and the moving image in an overlay; the same before and after."""
+        layers: tuple[Layer, ...] = "fixed", "registered"
+        fixed, registered = (
+            np.stack([self.windows[layer].signal(self._cut(layer, plane, _GAIN_PIXELS)) for plane in self.planes])
+            for layer in layers
+        )
+        return matching_gains(fixed, registered, all(window.is_ct for window in self.windows.values()))
+
+    def sheet(self, planes: list[Plane], key: bool = False) -> Sheet:
+        fixed = self.registration.fixed
+        unit = ("pixels", fixed.image.GetSpacing()[0]) if fixed.is_picture else ("mm", 1.0)
+        return Sheet(planes, *unit, key)
+
+    def colours(self, layer: Layer, panel: Panel) -> Array:
+        return self.windows[layer](self._cut(layer, panel.plane, panel.pixels))
+
+    def signal(self, layer: Layer, panel: Panel) -> Array:
+        return self.windows[layer].signal(self._cut(layer, panel.plane, panel.pixels))
+
+    def _cut(self, layer: Layer, plane: Plane, pixels: tuple[int, int]) -> Array:
+        if (key := (layer, plane, pixels)) not in self._cuts:
+            known = self.registration
+            image = {"fixed": known.fixed.image, "moving": known.moving.image, "registered": known.image}[layer]
+            self._cuts[key] = cut(image, plane.shifted(self.shift) if layer == "moving" else plane, pixels)
+        return self._cuts[key]
+
+
+def _middle(mask: Region) -> Array:
+    """A point well inside the mask and near its centre, even if it has two parts, as the lungs do."""
+    from scipy.spatial import KDTree
+
+    points = mask.voxel_sample(_MASK_SAMPLES)
+    centre = points.mean(axis=0)
+    if mask.contains(centre[None])[0]:
+        return np.asarray(centre)
+    crowding = KDTree(points).query(points, [len(points) // 5 + 1])[0]
+    return np.asarray(points[crowding.argmin()])

@@ -1,0 +1,117 @@
+"""From voxel values to the screen: windows, and the two-colour overlay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.geometry import grid_of
+from itkadapters.images import LoadedImage
+from warpsolver.arrays import Array
+
+_SAMPLES = 40_000
+_AIR, _LUNG, _SOFT_TISSUE = (-1100, -900), (-950, -500), (-150, 150)  # Hounsfield units
+_WIDE_WINDOW, _SOFT_TISSUE_WINDOW = (-1000, 500), (-200, 300)
+_MUCH_LUNG = 0.15
+_MOST_GAIN = 1.6
+
+
+@dataclass(frozen=True)
+class Window:
+    """Values from `low` to `high` run from black to white. A slide, unlike a scan, lies `on_white`."""
+
+    low: float
+    high: float
+    on_white: bool = False
+    is_ct: bool = False
+
+    def __call__(self, values: Array) -> Array:
+        """From (..., components) to (..., 1) of grey or (..., 3) of colour, between 0 and 1."""
+        shown = np.clip((_shown_components(values) - self.low) / (self.high - self.low), 0, 1)
+        return np.where(np.isnan(shown), np.float32(self.on_white), shown)
+
+    def signal(self, values: Array) -> Array:
+        """How much each pixel differs from the background, from 0 to 1."""
+        shown = self(values)
+        grey = shown @ np.full(shown.shape[-1], 1 / shown.shape[-1], np.float32)
+        return np.asarray(1 - grey if self.on_white else grey)
+
+
+def _shown_components(values: Array) -> Array:
+    return values[..., :3] if values.shape[-1] in (3, 4) else values[..., :1]
+
+
+def _voxels(image: sitk.Image) -> Array:
+    return sitk.GetArrayViewFromImage(image).reshape(*grid_of(image).shape, -1)
+
+
+def _sample(voxels: Array) -> Array:
+    """The same finite voxels each time, from all over the array; (n, components)."""
+    indices = np.random.default_rng(0).integers(voxels.shape[:-1], size=(_SAMPLES, voxels.ndim - 1))
+    sample = voxels[tuple(indices.T)].astype(np.float32)
+    return np.asarray(sample[np.isfinite(sample).all(axis=1)])
+
+
+def _share(values: Array, limits: tuple[int, int]) -> float:
+    return float(np.mean((values >= limits[0]) & (values <= limits[1])))
+
+
+def window_for(loaded: LoadedImage, landmarks: Array) -> Window:
+    """For CT a standard window that suits the tissue among the landmarks; else nearly all of the image's range."""
+    voxels = _voxels(loaded.image)
+    values = _shown_components(_sample(voxels))
+    if not values.size:
+        return Window(0, 1)
+    colour = values.shape[1] == 3
+    if not colour and _is_ct(values, loaded.modality):
+        grid = grid_of(loaded.image)
+        indices = np.clip(np.round(grid.point_to_index(landmarks)), 0, np.array(grid.size) - 1).astype(int)
+        among = _sample(voxels[tuple(slice(axis.min(), axis.max() + 1) for axis in indices.T[::-1])])
+        lungs = among.size and _share(among, _LUNG) > _MUCH_LUNG
+        return Window(*(_WIDE_WINDOW if lungs else _SOFT_TISSUE_WINDOW), is_ct=True)
+    low, high = (0.0, 255.0) if colour and voxels.dtype == np.uint8 else _usual_range(values)
+    if not (colour or loaded.is_picture):
+        return Window(low, high)
+    thick = [axis for axis, count in enumerate(voxels.shape[:-1]) if count > 1] or [0]
+    border = np.vstack([_sample(np.moveaxis(voxels, axis, 0)[end]) for axis in thick for end in (0, -1)])
+    return Window(low, high, bool(border.size and np.median(_shown_components(border)) > low + 0.7 * (high - low)))
+
+
+def _is_ct(values: Array, modality: str | None) -> bool:
+    if modality is not None:
+        return modality == "CT" and _share(values, _SOFT_TISSUE) > 0.01 and values.min() < 0
+    return _share(values, _AIR) > 0.02 and _share(values, _SOFT_TISSUE) > 0.05
+
+
+def _usual_range(values: Array) -> tuple[float, float]:
+    """A wide empty background does not count towards the upper end."""
+    low = float(np.quantile(values, 0.005))
+    above = values[values > low]
+    return (low, float(np.quantile(above, 0.995))) if above.size else (low - 1, low + 1)
+
+
+def matching_gains(fixed: Array, registered: Array, both_ct: bool) -> tuple[float, float]:
+    """Factors that bring two signals to the same strength, so that colour shows misalignment and not exposure."""
+    shared = (fixed > 0.1) & (registered > 0.1)
+    if both_ct or not shared.any():
+        return 1.0, 1.0
+    first, second = float(np.median(fixed[shared])), float(np.median(registered[shared]))
+    level = max(first, second, 0.5)
+    return min(level / first, _MOST_GAIN), min(level / second, _MOST_GAIN)
+
+
+def overlay(fixed: Array, moving: Array, on_white: bool) -> Array:
+    """Fixed in orange and moving in blue, which every common kind of colour blindness tells apart, and sum to grey."""
+    fixed, moving = np.minimum(fixed, 1), np.minimum(moving, 1)
+    red, blue = (1 - moving, 1 - fixed) if on_white else (fixed, moving)
+    return np.stack([red, (red + blue) / 2, blue], axis=-1)
+
+
+def with_outlines(colours: Array, signal: Array) -> Array:
+    """A map with the anatomy's edges drawn in. Between them its colours are exactly those of its colour bar."""
+    if min(signal.shape) < 2:
+        return colours
+    edges = np.hypot(*np.gradient(signal))
+    strong = max(float(np.quantile(edges[::2, ::2], 0.98)), 0.01)
+    ink = 0.65 * np.clip(edges / strong - 0.2, 0, 1)
+    return np.asarray(colours * (1 - ink[..., None]))
