@@ -7,7 +7,6 @@ import gzip
 import math
 import os
 import struct
-import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -16,10 +15,10 @@ import SimpleITK as sitk
 
 from itkadapters.images.itk_io import bytes_per_voxel
 from itkadapters.images.nifti_forms import is_gzipped, partner
+from itkadapters.images.tiff import has_all_pixels
 
 _BLOCK_BYTES = 1 << 20
 _LONGEST_TEXT_HEADER = 1 << 16
-_TIFF_OFFSET_AND_LENGTH_TAGS = ((273, 279), (324, 325))  # strips, tiles
 
 
 def is_complete(header: sitk.ImageFileReader) -> bool:
@@ -104,29 +103,7 @@ def _jpeg(path: Path, header: sitk.ImageFileReader) -> bool:
 
 
 def _tiff(path: Path, header: sitk.ImageFileReader) -> bool:
-    """Follow the chain of pages, and see that each one's strips or tiles end inside the file."""
-    from PIL.TiffImagePlugin import ImageFileDirectory_v2
-
-    file_bytes = path.stat().st_size
-    with path.open("rb") as file:
-        start = file.read(16)
-        page = ImageFileDirectory_v2(start if b"+" in start[2:4] else start[:8])
-        seen = set()
-        while page.next and page.next not in seen:
-            seen.add(page.next)
-            file.seek(page.next)
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")  # Pillow only warns when a page's tags are cut short
-                try:
-                    page.load(file)
-                except UserWarning:
-                    return False
-            for offsets, lengths in _TIFF_OFFSET_AND_LENGTH_TAGS:
-                if any(
-                    sum(piece) > file_bytes for piece in zip(page.get(offsets, ()), page.get(lengths, ()), strict=False)
-                ):
-                    return False
-    return True
+    return has_all_pixels(path)
 
 
 def _bmp(path: Path, header: sitk.ImageFileReader) -> bool:

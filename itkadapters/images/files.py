@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.formats import PICTURE_READERS, io_for_file
 from itkadapters.images.itk_io import damaged, is_unicode, read_header, read_voxels
+from itkadapters.images.limits import check_size
 from itkadapters.images.loaded import LoadedImage
 from itkadapters.images.nifti import read_nifti
+from itkadapters.images.tiff import check_layout
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding
 
@@ -29,13 +32,35 @@ def read_file(path: Path, subject: str) -> LoadedImage:
         image, findings = read_nifti(path, subject)
         return LoadedImage(image, path.name, findings)
     header = read_header(path, io, subject)
+    if header is None and io == "PNGImageIO":
+        return _read_transparent_grey(path, subject)
     if header is None or not is_complete(header):
         raise damaged(subject)
+    if io == "TIFFImageIO":
+        check_layout(path, subject)
     image = read_voxels(header, subject)
     if io not in PICTURE_READERS:
         return LoadedImage(image, path.name)
     findings = (*_scale_findings(image, subject), *(_turn_findings(path, subject) if io == "JPEGImageIO" else ()))
     return LoadedImage(image, path.name, findings, is_picture=image.GetDimension() == 2)
+
+
+def _read_transparent_grey(path: Path, subject: str) -> LoadedImage:
+    """The one kind of sound PNG file that SimpleITK refuses."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    try:
+        with PngImageFile(path) as picture:
+            check_size(picture.size, len(picture.getbands()), subject)
+            if picture.mode == "RGBA":  # Pillow's name for it at 16 bits, of which it keeps 8
+                raise InputError(f"{subject} is damaged, or 16-bit grey with transparency; save it without that.")
+            if picture.mode != "LA":
+                raise damaged(subject)
+            image = sitk.GetImageFromArray(np.asarray(picture.getchannel("L")))
+    except (OSError, SyntaxError, ValueError):
+        raise damaged(subject) from None
+    dropped = Finding("transparency-dropped", f"{subject} is grey with transparency, which was left out.")
+    return LoadedImage(image, path.name, (*_scale_findings(image, subject), dropped), is_picture=True)
 
 
 def _scale_findings(image: sitk.Image, subject: str) -> tuple[Finding, ...]:

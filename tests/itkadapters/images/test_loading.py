@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from PIL import Image
+from PIL import Image, TiffImagePlugin
 
 from itkadapters.images import load_image
 from tests.support.ramps import OBLIQUE, ORIGIN, assert_same_image, codes, indices, ramp, ramp_error, ramp_image
@@ -202,3 +202,37 @@ def test_without_nibabel_only_unusual_nifti_files_ask_for_it(tmp_path, monkeypat
     path.write_bytes(content[:200])
     with pytest.raises(InputError, match="damaged or cut short"):
         load_image(path)
+
+
+def test_grey_with_transparency_is_read_from_png_and_never_scrambled_from_tiff(tmp_path):
+    picture = Image.fromarray(NOISE[0]).convert("LA")
+    picture.save(tmp_path / "a.png")
+    loaded = load_image(tmp_path / "a.png")
+    np.testing.assert_array_equal(sitk.GetArrayViewFromImage(loaded.image), NOISE[0])
+    assert "transparency-dropped" in codes(loaded)
+    (tmp_path / "a.png").write_bytes((tmp_path / "a.png").read_bytes()[:-200])
+    with pytest.raises(InputError, match="cut short"):
+        load_image(tmp_path / "a.png")
+    picture.save(tmp_path / "a.tif")
+    with pytest.raises(InputError, match="several grey channels"):
+        load_image(tmp_path / "a.tif")
+
+
+def load_tiff_pages(path, *pages):
+    """Each page is the step at which it samples one picture, and whether it is marked as a thumbnail."""
+    with TiffImagePlugin.AppendingTiffWriter(path, new=True) as file:
+        for step, is_thumbnail in pages:
+            Image.fromarray(NOISE[0, ::step, ::step]).save(file, "TIFF", tiffinfo={254: is_thumbnail})
+            file.newFrame()
+    return load_image(path)
+
+
+@pytest.mark.parametrize("pages", [[(1, 0), (2, 0)], [(2, 0), (1, 0)], [(2, 1), (1, 0)]])
+def test_tiff_pages_of_different_sizes_are_no_volume(tmp_path, pages):
+    with pytest.raises(InputError, match="different sizes"):
+        load_tiff_pages(tmp_path / "a.tif", *pages)
+
+
+def test_a_later_tiff_page_marked_as_a_thumbnail_is_passed_over(tmp_path):
+    image = load_tiff_pages(tmp_path / "a.tif", (1, 0), (2, 1)).image
+    np.testing.assert_array_equal(sitk.GetArrayViewFromImage(image), NOISE[0])
