@@ -28,7 +28,9 @@ MOST_FREE = 4
 _STAGE = "Fitting the ellipsoids"
 _PROBES = 4000
 _ROUNDS = 12
-_CONSTRAINTS = 30  # added in each round
+_CONSTRAINTS = 15  # added in each round
+_MOST_ACTIVE = 40  # kept from the round before
+_MOST_WALLS = 2000  # probes that stop the rays; leaving one out can only widen the covering ellipsoid
 _RAYS, _CLIMBERS, _CLIMBS = 600, 60, 25
 _ALLOWANCE = 1.02  # on the radii, for what the searches miss
 
@@ -124,7 +126,7 @@ def _room(form: DeterminantForm) -> Array:
     heights, least = np.maximum(form.constant, 1e-300), np.maximum(-curvatures[:, 0], 0)
     typical = least + slopes.sum(axis=1) / heights + 1e-300
     squares = np.zeros(len(heights))
-    for factor in np.geomspace(1e-4, 4, 60):
+    for factor in np.geomspace(1e-3, 2, 30):
         multiplier = least + factor * typical
         left = heights - (slopes / (curvatures + multiplier[:, None])).sum(axis=1)
         squares = np.maximum(squares, left / multiplier)
@@ -139,11 +141,11 @@ def _inscribed(cvxpy: Any, conditions: _Conditions, progress: Progress) -> Ellip
     for done in range(_ROUNDS):
         progress("", done / _ROUNDS)
         for _ in range(2):
-            conditions.refine(np.argsort(_room(_seen_from(trial, conditions.form)))[: 4 * _CONSTRAINTS])
+            conditions.refine(np.argsort(_room(_seen_from(trial, conditions.form)))[: 8 * _CONSTRAINTS])
         room = _room(_seen_from(trial, conditions.form))
         close = np.flatnonzero(room < 1.2 * max(room.min(), 1))
         added = np.union1d(np.argsort(room)[:3], conditions.random.permutation(close)[:_CONSTRAINTS])
-        active = np.union1d(active[room[active] < 2 * max(room.min(), 1)], added)
+        active = np.union1d(active[np.argsort(room[active])[:_MOST_ACTIVE]], added)
         best = max(_filling(trial, conditions, limit), _filling(best, conditions, limit), key=_log_volume)
         form = _seen_from(best, DeterminantForm(*(part[active] for part in conditions.form)))
         trial = _grown(cvxpy, best, form)
@@ -183,6 +185,9 @@ def _covering(cvxpy: Any, conditions: _Conditions, inner: Ellipsoid, progress: P
         progress("", 2 * done / _ROUNDS)
         frame = Ellipsoid(inner.centre, outer.axes)
         form = _seen_from(frame, conditions.form)
+        nearest = np.argsort(_room(form))
+        walls = np.union1d(nearest[: _MOST_WALLS // 2], nearest[:: 2 * len(nearest) // _MOST_WALLS + 1])
+        form = DeterminantForm(*(part[walls] for part in form))
         known = (points - frame.centre) @ np.linalg.inv(frame.axes).T
         rays = np.vstack([unit_vectors(random, _RAYS, size), known])
         found, stops = _furthest(frame, form, rays)
@@ -197,7 +202,7 @@ def _covering(cvxpy: Any, conditions: _Conditions, inner: Ellipsoid, progress: P
             found[climbers[better]], stops[climbers[better]] = tried[better], stopped[better]
         if not (lengths(found) < ENDLESS * conditions.region.diameter).all():
             return None
-        conditions.refine(stops[climbers])
+        conditions.refine(walls[stops[climbers]])
         points = found[np.argsort(-outer._radii(found))[: _RAYS // 3]]
         if done < _ROUNDS // 2 - 1:
             outer = _around(cvxpy, outer, found)

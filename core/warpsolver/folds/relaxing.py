@@ -61,15 +61,21 @@ def least_shifted(solution: Solution, region: Region, orientation: int) -> Itera
 
 
 def blended(solution: Solution) -> Iterator[Mapping]:
-    """Fits ever closer to the affine one, or to no change at all where the far field is held still."""
+    """Fits with the suspects ever closer to where they belong; then with all ever closer to an affine map.
+
+    Where the far field is held still, that map is the identity.
+    """
     model = solution.model
+    if (suspects := solution.suspects[model.rows]).any():
+        back = -solution.error_model.reference.held_out[model.rows] * suspects[:, None]
+        yield from (model.shifted(share * np.nan_to_num(back)) for share in _BLENDS)
     fixed, moving = model.pairs.fixed[model.rows], model.pairs.moving[model.rows]
     shifts = fixed - moving
     if solution.options.trend != "identity" and not len(model.pairs.anchors):
         problem = model.estimator.problem
         kind = solution.options.model.partition("mls-")[2] or "affine"
         shifts = PlainEstimator(problem, kind).solve(problem.values)(problem.sites) - problem.values
-    return (model.shifted(share * shifts) for share in _BLENDS)
+    yield from (model.shifted(share * shifts) for share in _BLENDS)
 
 
 def _ease(solution: Solution) -> Array:

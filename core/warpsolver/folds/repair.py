@@ -23,6 +23,7 @@ from warpsolver.solution import Solution
 
 _STAGE = "Repairing folds"
 _PROBES = 6000
+_LEAST_SAMPLED = 0.03  # of the median determinant
 _NOTICEABLE = 0.1  # of the largest change at a landmark
 
 
@@ -60,14 +61,11 @@ def _candidates(solution: Solution, region: Region, orientation: int, progress: 
 
 
 def _survives_sampling(mapping: Composition, region: Region, orientation: int) -> bool:
-    """Whether a field on the image's voxels is free of folds too: steps can wind tissue up more tightly than that."""
+    """Whether central differences on the voxels show no fold either: steps can wind tissue more tightly than that."""
     probes, steps = first_probes(mapping, region, _PROBES), region.grid.steps
-    values = mapping(probes)
-    for sign in (1, -1):
-        differences = np.stack([sign * (mapping(probes + sign * step) - values) for step in steps.T], axis=-1)
-        if not (orientation * np.linalg.det(differences) / np.linalg.det(steps) > 0).all():
-            return False
-    return True
+    differences = np.stack([(mapping(probes + step) - mapping(probes - step)) / 2 for step in steps.T], axis=-1)
+    determinants = orientation * np.linalg.det(differences) / np.linalg.det(steps)
+    return bool(determinants.min() > _LEAST_SAMPLED * np.median(determinants))
 
 
 def _what_changed(solution: Solution, mapping: Mapping, before: FoldCheck, region: Region) -> Finding:

@@ -88,7 +88,7 @@ def test_a_local_edit_stays_local():
     region = region_in(2)
     centre, anchors = region.grid.index_to_point(np.array([[30.0, 25]])), border_points(region.grid)
     bump = solve(centre, centre + np.array([9, 0]), kernel="wendland", width=12.0, smoothing=0, trend="identity")
-    held = solve(centre, centre + np.array([22, 0]), anchors=anchors, smoothing=0)
+    held = solve(centre, centre + np.array([-20, -17]), anchors=anchors, smoothing=0)
     for solution in (bump, held):
         repaired = repair_folds(solution, region)[0]
         assert repaired.repaired
