@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +27,7 @@ WIDE, NARROW = 1440, 720  # pixels
 _DPI = 144
 _FONT = "DejaVu Sans"  # comes with matplotlib
 _LONGEST_LABEL = 26
-_SIDE, _TOP, _BOTTOM, _KEY = 30, 62, 40, 92  # margins around a panel, and the strip for a colour bar, in pixels
+_SIDE, _TOP, _BOTTOM, _KEY = 34, 62, 40, 92  # margins around a panel, and the strip for a colour bar, in pixels
 _TALLEST_PANEL = 620
 
 
@@ -114,21 +114,23 @@ class Sheet:
             self.panels.append(Panel(plane, axes, (columns, rows)))
             self._write(box[0] + columns / 2, self.height - 18, plane.title, "#c9d1db")
             self._write_letters(plane.letters, *box)
+            if left:
+                self._frame.axvline(left, color="#4b5563", lw=0.5)
             left += columns + 2 * gap
         self._draw_scale_bar(scale * unit_length, unit, floor + 17)
 
     def axes_at(self, left: float, bottom: float, width: float, height: float) -> Axes:
         return self.figure.add_axes((left / self.width, bottom / self.height, width / self.width, height / self.height))
 
-    def draw_key(self, colours: Array, labels: Sequence[str], title: str) -> None:
-        """A colour bar of equal bands, with a label at each edge from the first band's left to the last one's right."""
+    def draw_key(self, colours: Array, labels: Mapping[float, str], title: str) -> None:
+        """A colour bar of equal bands, with labels at positions that count bands from the left."""
         width = min(self.width - 80, 760)
         axes = self.axes_at((self.width - width) / 2, 58, width, 22)
         axes.imshow(colours[None], origin="upper", extent=(0, len(colours), 0, 1), aspect="auto", interpolation="none")
         axes.set_axis_off()
         style: dict[str, Any] = {"ha": "center", "va": "top", "size": 9, "color": INK}
-        for edge, label in enumerate(labels):
-            axes.text(edge, -0.25, label, **style)
+        for position, label in labels.items():
+            axes.text(position, -0.25, label, **style)
         axes.text(len(colours) / 2, -1.45, title, **style)
 
     def _write(self, x: float, y: float, text: str, colour: str = "white", **style: Any) -> None:

@@ -67,7 +67,9 @@ def _window_words(scene: Scene, layer: Layer) -> str:
     window = scene.windows[layer]
     if window.is_ct:
         return f"Window {window.high - window.low:g}, level {(window.high + window.low) / 2:g} HU."
-    return f"Values from {window.low:.4g} to {window.high:.4g}."
+    if scene.registration.image.GetNumberOfComponentsPerPixel() in (3, 4) and (window.low, window.high) == (0, 255):
+        return ""
+    return f"Window from {window.low:.4g} to {window.high:.4g}."
 
 
 def _grid(scene: Scene, planes: list[Plane], section: str, title: str) -> Plate:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+from scipy import special
 
 from itkadapters.text import one_line
 from slicerwarp.report.drawing import NARROW, data_address, picture_of
@@ -14,6 +15,13 @@ from slicerwarp.report.scene import Scene
 from warpsolver.progress import Progress
 
 MOST_ROWS = 150
+_UNLIKELY = 0.01  # the chance that honest 95% radii hold so few of the check points
+_FAR_LESS_CERTAIN = 4  # the typical radius over the expected error, which is about 2 among the landmarks
+
+
+class Headline(NamedTuple):
+    level: str
+    words: str
 
 
 class LandmarkRow(NamedTuple):
@@ -42,7 +50,7 @@ def render_page(scene: Scene, progress: Progress) -> str:
         summary,
         scene=scene,
         figures=figures,
-        alarm=_alarm(summary),
+        headline=_headline(scene),
         warnings=[each["sentence"] for each in unsaid if each["severity"] == "warning"],
         notes=[each["sentence"] for each in unsaid if each["severity"] != "warning"],
         landmark_rows=_landmark_rows(scene),
@@ -63,12 +71,20 @@ def _number(value: float | None) -> str:
     return f"{value:.{0 if abs(value) >= 99.95 else 1 if abs(value) >= 0.995 else 2}f}".replace("-", "−")
 
 
-def _alarm(summary: dict[str, Any]) -> str:
-    """ "stop", "check" or "", for the banner."""
+def _headline(scene: Scene) -> Headline:
+    """Never an all-clear: landmarks that agree with each other say little about tissue that is far from them."""
+    summary = scene.summary
+    expected, radius, checks = summary["expected_error_mm"], summary["region"]["error_radius_mm"], summary["check_points"]
     if summary["folds"]["status"] == "folds" or any(each["code"] == "unrelated" for each in summary["findings"]):
-        return "stop"
+        return Headline("stop", "Do not use this result as it is")
+    if checks and checks["radii_mm"] and special.bdtr(checks["within_radius"], checks["count"], 0.95) < _UNLIKELY:
+        return Headline("check", "The check points are further off than predicted")
     warned = any(each["severity"] == "warning" for each in summary["findings"])
-    return "check" if warned or summary["landmarks"]["suspects"] or summary["expected_error_mm"] is None else ""
+    if warned or summary["landmarks"]["suspects"] or expected is None:
+        return Headline("check", "Read the warnings before you use this result")
+    if radius and radius["median"] > _FAR_LESS_CERTAIN * max(expected, min(summary["moving"]["spacing"])):
+        return Headline("check", "Trust this result only near the landmarks")
+    return Headline("", "No landmark looks wrong, and no fold was found")
 
 
 def _landmark_rows(scene: Scene) -> list[LandmarkRow]:

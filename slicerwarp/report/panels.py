@@ -27,7 +27,7 @@ class Bands(NamedTuple):
 
     edges: Array
     colours: Array
-    labels: list[str]
+    labels: dict[float, str]
     title: str
 
     def paint(self, values: Array, signal: Array) -> Array:
@@ -40,13 +40,14 @@ def error_bands(scene: Scene) -> Bands:
     largest = scene.summary["region"]["error_radius_mm"]["max"] / scene.unit_length
     edges = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, max(largest, 0.01)))
     colours = colormaps["viridis"](np.linspace(0.08, 1, len(edges)))[:, :3]
-    labels = [*(f"{edge:g}" for edge in edges), "more"]
+    labels: dict[float, str] = {band: f"{edge:g}" for band, edge in enumerate(edges)}
+    labels[len(edges) - 1] += "+"
     return Bands(edges[1:] * scene.unit_length, colours, labels, f"95% error radius ({scene.unit})")
 
 
 def jacobian_bands(scene: Scene) -> Bands:
     colours = np.vstack([to_rgb(YELLOW), colormaps["RdBu_r"](np.linspace(0.05, 0.95, len(_VOLUME_RATIOS) + 1))[:, :3]])
-    labels = ["fold", "0", *(f"{ratio:.2f}".rstrip("0").rstrip(".") for ratio in _VOLUME_RATIOS), "more"]
+    labels = {0.3: "fold", 1: "0"} | {band: f"{round(ratio, 2):g}" for band, ratio in enumerate(_VOLUME_RATIOS, 2)}
     measure = "Area" if len(scene.planes) == 1 else "Volume"
     return Bands(np.append(0, _VOLUME_RATIOS), colours, labels, f"{measure} in the moving image ÷ in the fixed one")
 
@@ -62,13 +63,14 @@ def paint_overlay(scene: Scene, panel: Panel, layer: Layer) -> None:
 
 def paint_grid(scene: Scene, panel: Panel, step: float) -> None:
     """The points that map onto the lines of a square grid in the moving image, `step` apart."""
-    panel.show(0.7 * scene.colours("registered", panel))
+    on_white = scene.windows["registered"].on_white
+    panel.show(0.75 * scene.colours("registered", panel) + 0.25 * on_white)
     mapping, (fixed, moving) = check_warp(scene.registration.warp).mapping, scene.sound_pairs
     x, y, points = panel.plane.nodes(_SLOW_GRID_NODES if isinstance(mapping, MovingFit) else _GRID_NODES)
     # The grid is turned with the moving image, or else one turned by 90° would show no lines at all.
     left, _, right = np.linalg.svd((moving - moving.mean(axis=0)).T @ (fixed - fixed.mean(axis=0)))
     warped = (mapping(points) - mapping(panel.plane.centre[None])) @ left @ right @ panel.plane.axes.T / step + 0.5
-    colour = "#10233f" if scene.windows["registered"].on_white else "#5fe0ff"
+    colour = "#10233f" if on_white else "#5fe0ff"
     for values in warped.T.reshape(2, len(y), len(x)):
         lowest, highest = np.clip([values.min(), values.max()], -5 * _GRID_LINES, 5 * _GRID_LINES)
         if len(levels := np.arange(np.floor(lowest) + 1, highest)):

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import SimpleITK as sitk
+from scipy.spatial import KDTree
 
 from itkadapters.geometry import grid_of
 from slicerwarp.registration import Registration
@@ -109,8 +110,6 @@ class Scene:
 
 def _middle(mask: Region) -> Array:
     """A point well inside the mask and near its centre, even if it has two parts, as the lungs do."""
-    from scipy.spatial import KDTree
-
     points = mask.voxel_sample(_MASK_SAMPLES)
     centre = points.mean(axis=0)
     if mask.contains(centre[None])[0]:

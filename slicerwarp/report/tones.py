@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import SimpleITK as sitk
+from scipy import ndimage
 
 from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage
@@ -13,28 +14,33 @@ _SAMPLES = 40_000
 _AIR, _LUNG, _SOFT_TISSUE = (-1100, -900), (-950, -500), (-150, 150)  # Hounsfield units
 _WIDE_WINDOW, _SOFT_TISSUE_WINDOW = (-1000, 500), (-200, 300)
 _MUCH_LUNG = 0.15
-_MOST_GAIN = 1.6
+_OVERLAY_LEVEL, _MOST_GAIN = 0.6, 2.5
+_OUTLINE_BLUR = 1.2  # pixels
 
 
 @dataclass(frozen=True)
 class Window:
-    """Values from `low` to `high` run from black to white. A slide, unlike a scan, lies `on_white`."""
+    """Values from `low` to `high` run from black to white. A slide, unlike a scan, lies on `paper` of that brightness."""
 
     low: float
     high: float
-    on_white: bool = False
+    paper: float = 0.0
     is_ct: bool = False
+
+    @property
+    def on_white(self) -> bool:
+        return self.paper > 0
 
     def __call__(self, values: Array) -> Array:
         """From (..., components) to (..., 1) of grey or (..., 3) of colour, between 0 and 1."""
         shown = np.clip((_shown_components(values) - self.low) / (self.high - self.low), 0, 1)
-        return np.where(np.isnan(shown), np.float32(self.on_white), shown)
+        return np.where(np.isnan(shown), np.float32(self.paper), shown)
 
     def signal(self, values: Array) -> Array:
         """How much each pixel differs from the background, from 0 to 1."""
         shown = self(values)
         grey = shown @ np.full(shown.shape[-1], 1 / shown.shape[-1], np.float32)
-        return np.asarray(1 - grey if self.on_white else grey)
+        return np.asarray(np.maximum(1 - grey / self.paper, 0) if self.on_white else grey)
 
 
 def _shown_components(values: Array) -> Array:
@@ -74,7 +80,9 @@ def window_for(loaded: LoadedImage, landmarks: Array) -> Window:
         return Window(low, high)
     thick = [axis for axis, count in enumerate(voxels.shape[:-1]) if count > 1] or [0]
     border = np.vstack([_sample(np.moveaxis(voxels, axis, 0)[end]) for axis in thick for end in (0, -1)])
-    return Window(low, high, bool(border.size and np.median(_shown_components(border)) > low + 0.7 * (high - low)))
+    brightness = Window(low, high).signal(border)
+    on_white = brightness.size and np.median(brightness) > 0.7
+    return Window(low, high, float(np.quantile(brightness, 0.8)) if on_white else 0.0)
 
 
 def _is_ct(values: Array, modality: str | None) -> bool:
@@ -96,8 +104,8 @@ def matching_gains(fixed: Array, registered: Array, both_ct: bool) -> tuple[floa
     if both_ct or not shared.any():
         return 1.0, 1.0
     first, second = float(np.median(fixed[shared])), float(np.median(registered[shared]))
-    level = max(first, second, 0.5)
-    return min(level / first, _MOST_GAIN), min(level / second, _MOST_GAIN)
+    level = min(_OVERLAY_LEVEL, _MOST_GAIN * min(first, second))
+    return level / first, level / second
 
 
 def overlay(fixed: Array, moving: Array, on_white: bool) -> Array:
@@ -111,7 +119,7 @@ def with_outlines(colours: Array, signal: Array) -> Array:
     """A map with the anatomy's edges drawn in. Between them its colours are exactly those of its colour bar."""
     if min(signal.shape) < 2:
         return colours
-    edges = np.hypot(*np.gradient(signal))
+    edges = np.hypot(*np.gradient(ndimage.gaussian_filter(signal, _OUTLINE_BLUR)))
     strong = max(float(np.quantile(edges[::2, ::2], 0.98)), 0.01)
-    ink = 0.65 * np.clip(edges / strong - 0.2, 0, 1)
+    ink = 0.55 * np.clip(edges / strong - 0.2, 0, 1)
     return np.asarray(colours * (1 - ink[..., None]))
