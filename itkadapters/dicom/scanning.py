@@ -48,7 +48,7 @@ def using_headers(subject: str) -> Iterator[None]:
 
 
 def scan(path: Path, subject: str, progress: Progress) -> Scan:
-    paths = _files_below(path, subject) if path.is_dir() else [path]
+    paths = files_below(path, subject) if path.is_dir() else [path]
     found = Scan(len(paths))
     for place, file in enumerate(paths, start=1):
         if looks_like_dicom(file):
@@ -61,7 +61,7 @@ def scan(path: Path, subject: str, progress: Progress) -> Scan:
     return found
 
 
-def _files_below(root: Path, subject: str) -> list[Path]:
+def files_below(root: Path, subject: str) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise error
 

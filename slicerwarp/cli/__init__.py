@@ -7,6 +7,7 @@ from typing import NoReturn
 import click
 
 from slicerwarp.cli.apply import apply
+from slicerwarp.cli.batch import batch
 from slicerwarp.cli.fit import compare, fit
 from slicerwarp.cli.register import register, sample
 from slicerwarp.version import __version__
@@ -14,7 +15,7 @@ from warpsolver.errors import SlicerWarpError
 
 
 @click.group(
-    commands=[register, fit, compare, apply, sample],
+    commands=[register, batch, fit, compare, apply, sample],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="slicerwarp")

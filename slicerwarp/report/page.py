@@ -74,7 +74,11 @@ def _number(value: float | None) -> str:
 def _headline(scene: Scene) -> Headline:
     """Never an all-clear: landmarks that agree with each other say little about tissue that is far from them."""
     summary = scene.summary
-    expected, radius, checks = summary["expected_error_mm"], summary["region"]["error_radius_mm"], summary["check_points"]
+    expected, radius, checks = (
+        summary["expected_error_mm"],
+        summary["region"]["error_radius_mm"],
+        summary["check_points"],
+    )
     if summary["folds"]["status"] == "folds" or any(each["code"] == "unrelated" for each in summary["findings"]):
         return Headline("stop", "Do not use this result as it is")
     if checks and checks["radii_mm"] and special.bdtr(checks["within_radius"], checks["count"], 0.95) < _UNLIKELY:

@@ -1,0 +1,1 @@
+"""Registering a cohort. Described in docs/batch.md."""
