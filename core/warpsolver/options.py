@@ -23,6 +23,7 @@ LAYOUTS = ("subset", "grid")
 MOST_CENTRES = 4000
 MOST_FALLOFF = 4.0
 _MOST_SMOOTHING = 1e30  # far past where only the trend is left
+_MOST_MRLS_SMOOTHING = 1e6  # with much more its equations are singular in float64
 
 _MODELS_THAT_USE = {
     "kernel": ("spline",),
@@ -127,5 +128,10 @@ class Options:
         if self.smoothing in ("gcv", "reml") and (self.model == "mrls" or self.exclusion_radius):
             what = "the model mrls" if self.model == "mrls" else "an exclusion zone"
             raise OptionError(f"{self.smoothing} does not apply to {what}; choose from auto, loocv, or a number.")
+        if self.model == "mrls" and not isinstance(self.smoothing, str) and self.smoothing > _MOST_MRLS_SMOOTHING:
+            raise OptionError(
+                f"The model mrls takes a smoothing of at most {_MOST_MRLS_SMOOTHING:g}; for more, choose its limit, "
+                "the model mls-affine."
+            )
         if self.layout == "grid" and self.centres is None:
             raise OptionError("layout 'grid' needs the number of centres; give centres too.")

@@ -124,9 +124,8 @@ def on_quality(model: Model, options: Options, verdict: Verdict | None, errors: 
             "to its landmarks; a narrower kernel or some smoothing is safer.",
             "warning",
         )
-    if verdict is None:
+    if verdict is None or not (rows := ~verdict.suspects & np.isfinite(errors + verdict.misses)).any():
         return
-    rows = ~verdict.suspects & np.isfinite(errors + verdict.misses)
     own, best = errors[rows].mean(), verdict.misses[rows].mean()
     size = lengths(pairs.moving[rows] - pairs.moving[rows].mean(axis=0)).mean()
     if best > _UNRELATED * size:
@@ -136,7 +135,7 @@ def on_quality(model: Model, options: Options, verdict: Verdict | None, errors: 
             "not to be trusted; check that the two lists mark the same points in the same order.",
             "warning",
         )
-    elif own > _MUCH_WORSE * best + _NEGLIGIBLE * size:
+    elif own > _MUCH_WORSE * best + _NEGLIGIBLE * size and not options.exclusion_radius:  # a zone is a harder test
         kind = "fit" if options.model in PLAIN_MODELS else "warp"
         yield Finding(
             "poor-model",

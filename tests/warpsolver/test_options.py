@@ -39,6 +39,7 @@ from warpsolver.options import Options
         ({"model": "rigid", "smoothing": 1}, "rigid has no smoothing.*spline, ffd, mrls"),
         ({"falloff": 3}, "spline has no falloff"),
         ({"model": "mrls", "smoothing": "gcv"}, "auto, loocv, or a number"),
+        ({"model": "mrls", "smoothing": 1e20}, "at most.*mls-affine"),
         ({"layout": "grid"}, "give centres"),
     ],
     ids=lambda value: str(value)[:40],

@@ -47,6 +47,11 @@ def test_anchors_hold_the_border_while_a_single_landmark_moves(model, d):
     assert np.linalg.norm(solution.mapping(between) - between, axis=1).max() < 0.15 * 5 * np.sqrt(d)
 
 
+@pytest.mark.parametrize("options", [{"anchors": box_border(2)}, {"trend": "identity"}], ids=["anchors", "identity"])
+def test_a_grid_of_centres_over_one_landmark_is_that_landmark(options):
+    assert fitted([[50, 50]], [[53, 50]], centres=9, layout="grid", **options).residuals[0] < 0.01
+
+
 @pytest.mark.parametrize("options", [{"model": "rigid"}, {"trend": "none"}])
 def test_anchors_that_could_not_be_held_are_refused(options):
     with pytest.raises(OptionError, match="Anchors need"):

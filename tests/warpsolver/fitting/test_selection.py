@@ -112,7 +112,9 @@ def test_an_exclusion_zone_smooths_away_errors_that_dense_matches_share():
     fixed = np.repeat(points_in_box(60, 2), 4, axis=0) + random.normal(0, 0.4, (240, 2))
     moving = deformation(fixed) + np.repeat(random.normal(0, 1.5, (60, 2)), 4, axis=0)
     plain = fitted(fixed, moving, kernel="tps", smoothing="loocv", outliers="keep")
-    assert mean_error(fitted(fixed, moving, exclusion_radius=3, outliers="keep")) < 0.8 * mean_error(plain)
+    zoned = fitted(fixed, moving, exclusion_radius=3, outliers="keep")
+    assert mean_error(zoned) < 0.8 * mean_error(plain)
+    assert "poor-model" not in codes(zoned)
     with pytest.raises(OptionError, match="at most half"):
         fitted(fixed, moving, exclusion_radius=90)
 

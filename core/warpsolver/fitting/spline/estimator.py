@@ -91,7 +91,7 @@ def build_system(problem: Problem, kernel: Kernel, options: Options) -> System:
 
 
 def _spline_centres(problem: Problem, count: int, layout: str) -> Array:
-    centres = spread_subset(problem.sites, count) if layout == "subset" else None
-    if centres is None or spanned_dimensions(centres) < spanned_dimensions(problem.sites):
+    centres, span = spread_subset(problem.sites, count), spanned_dimensions(problem.sites)
+    if (layout == "grid" and span) or spanned_dimensions(centres) < span:
         centres = lattice_over(problem.sites, count, margin=0)[0]
     return np.unique(np.vstack([centres, problem.anchors]), axis=0)
