@@ -78,7 +78,8 @@ def judge_pairs(pairs: LandmarkPairs, progress: Progress) -> Verdict | None:
 
 def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -> Verdict:
     # Trusted landmarks are judged like the rest: a wrong one on the jury would condemn its neighbours and hide others.
-    admitted, retried = core, np.zeros(len(problem), bool)
+    admitted, nobody = core, np.zeros(len(problem), bool)
+    retried = barred = accused = witnesses = nobody
     # A long list is judged by a sample. It is drawn in one order, so that it settles when the admitted landmarks do.
     order, judges = np.random.default_rng(0).permutation(len(problem)), np.empty(0, int)
     for round_ in range(_MOST_ROUNDS):
@@ -87,7 +88,15 @@ def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -
         if not np.array_equal(before, judges):
             judgement = _judge(problem, judges)
         excess = judgement.excess
-        sure, passable = ~admitted & (excess < _SURE), ~admitted & (excess < 1)
+        if (cleared := accused & (excess < 1)).any():
+            # A landmark that barely passed is no witness for a blunder: the two hide each other.
+            barred = barred | cleared | _nearest_to(problem, cleared, witnesses)
+            admitted, accused = admitted & ~barred, nobody
+            continue
+        waiting = ~admitted & ~barred
+        sure, passable = waiting & (excess < _SURE), waiting & (excess < 1)
+        witnesses = nobody if sure.any() else passable
+        accused = waiting & ~passable & witnesses.any()
         # An admitted blunder widens its own limit, so a doubtful landmark is judged once more from outside.
         doubtful = admitted & ~retried & (excess > _SURE)
         if passable.any():
@@ -96,7 +105,7 @@ def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -
             admitted, retried = admitted & ~doubtful, retried | doubtful
         else:
             break
-    suspects = ~admitted & (excess >= 1)
+    suspects = ~admitted & (excess >= np.where(barred, _SURE, 1))
     doubted, suspects = suspects & trusted, suspects & ~trusted
     suspects &= ~vouched_for(problem, judgement.misses, judgement.limits, admitted, doubted)
     swaps = _swaps(problem, judgement, suspects, trusted)
@@ -104,6 +113,14 @@ def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -
     together = moving_together(problem, judgement.misses, suspects & ~swapped, judgement.excess)
     together |= beyond_a_cluster(problem, judgement.misses, suspects & ~swapped, admitted)
     return Verdict((suspects & ~together) | swapped, together, swaps, doubted, lengths(judgement.misses))
+
+
+def _nearest_to(problem: Problem, these: Array, among: Array) -> Array:
+    """Masks in, mask out."""
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(problem.sites[among]).query(problem.sites[these])[1]
+    return np.isin(np.arange(len(problem)), np.flatnonzero(among)[nearest])
 
 
 def _can_judge(problem: Problem, admitted: Array) -> bool:
