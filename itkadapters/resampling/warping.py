@@ -118,7 +118,7 @@ class _Warper:
 
 
 def _transformed(vectors: Array, matrix: Array) -> Array:
-    """The matrix times vectors of shape (*box, d), as (d, *box). BLAS would start threads within ours."""
+    """The matrix times vectors of shape (*box, d), as (d, *box). Faster than BLAS for so small a matrix."""
     result = np.empty((len(matrix), *vectors.shape[:-1]), np.float32)
     planes = np.moveaxis(vectors, -1, 0)
     if np.count_nonzero(matrix) > len(matrix):

@@ -6,11 +6,12 @@ before the slice is made in single.
 """
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
 from warpsolver.arrays import Array, lengths
-from warpsolver.fields.work import runs
+from warpsolver.fields.work import for_each, in_threads, runs
 from warpsolver.grid import Grid
 from warpsolver.kernels import Gaussian, Kernel, Lobachevsky
 from warpsolver.mappings import KernelMap
@@ -20,6 +21,7 @@ _TRUNCATION_SHARE = 0.5  # of the tolerance
 _SKEW_SHARE = 0.01  # of the tolerance: how far a voxel may lie from where perfectly aligned axes would put it
 _NEGLIGIBLE = 1e-18  # a factor below this is lost in the rounding of its own peak
 _BOX_ROWS = 128  # fewer rows need fewer columns, and fewer centres reach them
+_BOX_SLICES = 8
 _FLOAT32_ROUNDING = 1e-6  # of the sum of the coefficients' lengths
 
 
@@ -51,22 +53,24 @@ def fill_separable(mapping: KernelMap, grid: Grid, tolerance: float, out: Array,
     dtype = np.float32 if _FLOAT32_ROUNDING * sizes.sum() < tolerance else np.float64
     across = np.ascontiguousarray(along_i.T, dtype)
     slices = out.reshape(len(along_k), grid.size[1], -1)
-    boxes = runs(grid.size[1], _BOX_ROWS)
-    for number, rows in enumerate(boxes):
-        columns, mixes = _span(along_j[rows], sizes, _TRUNCATION_SHARE * tolerance)
-        reaching = along_j[rows].any(axis=0)
-        j = np.arange(rows.start, rows.stop)
+    bands = runs(grid.size[1], _BOX_ROWS)
+    spans = list(in_threads(lambda rows: _span(along_j[rows], sizes, _TRUNCATION_SHARE * tolerance), bands))
+
+    def fill(box: tuple[int, slice]) -> None:
+        rows, (columns, mixes) = bands[box[0]], spans[box[0]]
+        reaching, j = along_j[rows].any(axis=0), np.arange(rows.start, rows.stop)
         left = np.column_stack([np.ones(len(j)), j, columns]).astype(np.float32)
         right = np.empty((left.shape[1], grid.size[0], d), np.float32)
         right[1] = slopes[1]
-        for k, heights in enumerate(along_k):
-            used = np.flatnonzero(heights * reaching)
-            weights = (coefficients[used].T * heights[used]).astype(dtype)[:, None, :] * mixes[:, used].astype(dtype)
+        for k in range(box[1].start, box[1].stop):
+            used = np.flatnonzero(along_k[k] * reaching)
+            weights = (coefficients[used].T * along_k[k, used]).astype(dtype)[:, None, :] * mixes[:, used].astype(dtype)
             right[0] = first_row + k * slopes[2]
             for component, plane in enumerate(weights @ across[used]):
                 right[2:, :, component] = plane
             np.matmul(left, right.reshape(len(right), -1), out=slices[k, rows])
-            progress("", (number + (k + 1) / len(along_k)) / len(boxes))
+
+    for_each(fill, list(product(range(len(bands)), runs(len(along_k), _BOX_SLICES))), progress)
 
 
 def _factors(mapping: KernelMap, grid: Grid, axis: int) -> Array:

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from warpsolver.arrays import Array
+from warpsolver.fields.blas import single_threaded_blas
 from warpsolver.grid import Grid
 from warpsolver.progress import Progress, no_progress
 
@@ -31,7 +32,7 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Ite
     if threads < 2:
         yield from map(function, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Result]] = deque()
         for item in items:
             pending.append(pool.submit(function, item))
