@@ -12,7 +12,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import cases, commands, fields, images, peers, solving
+from benchmarks import cases, commands, fields, images, peers, preview, solving
 from benchmarks.table import HEADER, Row, rows_of
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -29,6 +29,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "large-volume": images.ten_times,
     "fits": solving.fits,
     "maps": solving.maps,
+    "preview": preview.preview,
     "register": commands.register,
     "start-up": commands.start_up,
     "files": images.files,

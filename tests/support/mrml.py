@@ -18,6 +18,7 @@ def make_scene():
     import slicer
 
     scene = slicer.mrmlScene = slicer.vtkMRMLScene()
+    scene.RegisterNodeClass(slicer.vtkMRMLColorLegendDisplayNode())
     application = slicer.vtkSlicerApplicationLogic()
     application.SetMRMLScene(scene)
     logics = {"Application": application}

@@ -1,0 +1,1 @@
+"""The Slicer module's parts. Only `panel` imports Qt."""

@@ -1,0 +1,154 @@
+"""Volume and transform nodes, to and from SimpleITK images."""
+
+import itertools
+import zlib
+from functools import cached_property
+
+import numpy as np
+import SimpleITK as sitk
+import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+
+import slicerwarp as sw
+from SlicerWarpLib import frames
+from SlicerWarpLib.frames import Array
+from SlicerWarpLib.settings import Node, Side
+
+VOLUME_CLASSES = ("vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode", "vtkMRMLVectorVolumeNode")
+
+_PROBES = np.array(list(itertools.product((0, 0.3, 0.7, 1), repeat=3)))  # shares of a volume's sides
+
+_checksums: dict[int, int] = {}
+
+
+class Volume:
+    """An input volume as it lies in the world."""
+
+    def __init__(self, node: Node, side: Side, result: Node | None) -> None:
+        self.node, self.subject = node, f"The {side} volume, {node.GetName()},"
+        data = node.GetImageData()
+        if node.GetClassName() not in VOLUME_CLASSES:
+            raise sw.InputError(f"{self.subject} is not a scalar, label or colour volume; choose one that is.")
+        if not data or not data.GetPointData().GetScalars() or not data.GetNumberOfPoints():
+            raise sw.InputError(f"{self.subject} has no voxels; choose another.")
+        self._placement = frames.placement(node, result)
+        self._linear = frames.linear_matrix(self._placement)
+        if self._linear is not None and not abs(np.linalg.det(self._linear)) > 0:
+            raise sw.InputError(f"{self.subject} is flattened by its transform; correct or remove the transform.")
+
+    @cached_property
+    def signature(self) -> list[object]:
+        """Changes with the voxels and with their place, but not on saving and reopening."""
+        data, matrix = self.node.GetImageData(), _own_matrix(self.node)
+        probes = (_PROBES * data.GetDimensions()) @ matrix[:3, :3].T + matrix[:3, 3]
+        places = frames.transformed(self._placement, probes).round(3) + 0.0
+        return [data.GetDimensions(), _checksum(data), places.tolist()]
+
+    @property
+    def findings(self) -> list[sw.Finding]:
+        sentence = f"{self.subject} is under a non-linear transform, so a copy was resampled through that first."
+        return [sw.Finding("non-linear-parent", sentence)] if self._linear is None else []
+
+    @property
+    def data(self) -> Node:
+        return self._flattened.GetImageData()
+
+    @cached_property
+    def matrix(self) -> Array:
+        """From the indices of `data` to the world."""
+        own = _own_matrix(self._flattened)
+        return own if self._linear is None else np.asarray(self._linear @ own)
+
+    @property
+    def slice_plane(self) -> tuple[Array, Array] | None:
+        """A point and a normal as long as the slice is thick, if this is one flat slice."""
+        size = self.node.GetImageData().GetDimensions()
+        if size.count(1) != 1 or self._linear is None:
+            return None
+        normal = np.cross(*np.delete(self.matrix[:3, :3].T, size.index(1), axis=0))
+        return self.matrix[:3, 3], normal * (normal @ self.matrix[:3, size.index(1)]) / (normal @ normal)
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it lies as Slicer lays a 2D file, which the command line would register in 2D."""
+        flat = self.slice_plane is not None and self.node.GetImageData().GetDimensions()[2] == 1
+        return flat and np.allclose([self.matrix[2], self.matrix[:, 2]], [0, 0, 1, 0], rtol=0, atol=1e-9)
+
+    def image(self, dimension: int) -> sitk.Image:
+        """A copy, which other threads may use."""
+        scalars = self.data.GetPointData().GetScalars()
+        shape, vector = self.data.GetDimensions()[:dimension][::-1], scalars.GetNumberOfComponents() > 1
+        voxels = vtk_to_numpy(scalars).reshape(*shape, *[-1] * vector)
+        return frames.set_geometry(sitk.GetImageFromArray(voxels, isVector=vector), self.matrix)
+
+    def shared_data(self) -> Node:
+        """The same voxels, not copied, for another node to show under `matrix`."""
+        shared = vtk.vtkImageData()
+        shared.SetDimensions(self.data.GetDimensions())
+        shared.GetPointData().SetScalars(self.data.GetPointData().GetScalars())
+        return shared
+
+    def coarse_grid(self, dimension: int, node_count: int) -> sitk.Image:
+        """An empty image of about that many voxels, whose centres span the volume."""
+        cells = np.array(self.data.GetDimensions()) - 1
+        sides = cells * np.linalg.norm(self.matrix[:3, :3], axis=0)
+        step = (sides[cells > 0].prod() / node_count) ** (1 / max(1, np.count_nonzero(cells)))
+        coarse = np.minimum(np.ceil(sides / step), cells)
+        scale = np.diag([*np.maximum(cells, 1) / np.maximum(coarse, 1), 1])
+        image = sitk.Image([int(count) + 1 for count in coarse[:dimension]], sitk.sitkUInt8)
+        return frames.set_geometry(image, self.matrix @ scale)
+
+    @cached_property
+    def _flattened(self) -> Node:
+        if self._linear is not None:
+            return self.node
+        copy, data = getattr(slicer, self.node.GetClassName())(), vtk.vtkImageData()
+        data.DeepCopy(self.node.GetImageData())
+        copy.CopyOrientation(self.node)
+        copy.SetAndObserveImageData(data)
+        copy.ApplyTransform(self._placement)
+        return copy
+
+
+def _own_matrix(node: Node) -> Array:
+    """From the first stored voxel, which need not have the index 0."""
+    matrix, shift = vtk.vtkMatrix4x4(), np.eye(4)
+    node.GetIJKToRASMatrix(matrix)
+    shift[:3, 3] = node.GetImageData().GetExtent()[::2]
+    return np.asarray(slicer.util.arrayFromVTKMatrix(matrix) @ shift)
+
+
+def _checksum(data: Node) -> int:
+    """Remembered by modification time, which VTK never gives to two objects."""
+    if (time := data.GetMTime()) not in _checksums:
+        _checksums[time] = zlib.crc32(vtk_to_numpy(data.GetPointData().GetScalars()))
+    return _checksums[time]
+
+
+def fill_volume(node: Node, image: sitk.Image) -> None:
+    data = _image_data(sitk.GetArrayViewFromImage(image), image)
+    with slicer.util.NodeModify(node):
+        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(frames.index_to_ras(image)))
+        node.SetAndObserveImageData(data)
+
+
+def fill_transform(node: Node, field: sitk.Image) -> None:
+    """From a fixed-to-moving displacement field, which is what Slicer calls the transform from the parent."""
+    data, matrix = _image_data(frames.to_ras(sitk.GetArrayViewFromImage(field)), field), frames.index_to_ras(field)
+    spacing, axes = np.linalg.norm(matrix[:3, :3], axis=0), np.eye(4)
+    axes[:3, :3] = matrix[:3, :3] / spacing
+    data.SetOrigin(matrix[:3, 3])
+    data.SetSpacing(spacing)
+    grid = slicer.vtkOrientedGridTransform()
+    grid.SetDisplacementGridData(data)
+    grid.SetGridDirectionMatrix(slicer.util.vtkMatrixFromArray(axes))
+    grid.SetInterpolationModeToLinear()
+    node.SetAndObserveTransformFromParent(grid)
+
+
+def _image_data(values: Array, like: sitk.Image) -> Node:
+    data = vtk.vtkImageData()
+    data.SetDimensions([*like.GetSize(), 1][:3])
+    data.GetPointData().SetScalars(numpy_to_vtk(values.reshape(like.GetNumberOfPixels(), -1), deep=True))
+    return data

@@ -1,0 +1,16 @@
+"""SlicerWarp's sentences, with the panel's controls in place of the command line's flags."""
+
+import re
+
+_REPLACEMENTS = {
+    r"give --pair-by (\w+) or --pair-by (\w+)": r'set "Pair by" to \1 or \2',
+    r"give --pair-by (\w+)": r'set "Pair by" to \1',
+    r" \(--(fixed|moving)-coordinates \w+\)": "",
+}
+
+
+def for_panel(sentence: object) -> str:
+    text = str(sentence)
+    for pattern, replacement in _REPLACEMENTS.items():
+        text = re.sub(pattern, replacement, text)
+    return text

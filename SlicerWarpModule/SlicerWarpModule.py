@@ -1,0 +1,100 @@
+"""SlicerWarp in 3D Slicer: the four classes that Slicer looks for. The work is done in `SlicerWarpLib`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import slicer
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleLogic,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+
+def _prefer_own_packages() -> None:
+    """An extension has them beside this file, a clone above it. They go first, or an installed copy would win."""
+    here = Path(__file__).resolve().parent
+    for folder in [here] if (here / "slicerwarp").is_dir() else [here.parent, here.parent / "core"]:
+        if str(folder) in sys.path:
+            sys.path.remove(str(folder))
+        sys.path.insert(0, str(folder))
+
+
+# The packages themselves load on first use, so that Slicer starts no slower.
+_prefer_own_packages()
+
+
+class SlicerWarpModule(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        parent.title = "SlicerWarp"
+        parent.categories = ["Registration"]
+        parent.dependencies = ["Colors", "Markups", "Plots", "Tables", "Transforms", "Volumes"]
+        parent.contributors = ["The SlicerWarp contributors"]
+        parent.helpText = (
+            "Warps a moving volume onto a fixed one through pairs of landmarks, names the pairs that look wrong and "
+            "maps how far each spot can be trusted. Choose both volumes, press <b>Place pairs</b>, click each feature "
+            "first in the fixed and then in the moving volume, and press <b>Apply</b>. "
+            "To try it, press <b>Load sample</b> and <b>Apply</b>. It is research software, not a medical device."
+        )
+        parent.acknowledgementText = "SlicerWarp is free software under the BSD 3-Clause License."
+
+
+class SlicerWarpModuleWidget(ScriptedLoadableModuleWidget):
+    panel: Any = None
+
+    def setup(self) -> None:
+        super().setup()
+        from SlicerWarpLib.panel import Panel
+
+        form = slicer.util.loadUI(self.resourcePath("UI/SlicerWarpModule.ui"))
+        self.layout.addWidget(form)
+        self.panel = Panel(form, slicer.mrmlScene, slicer.app.applicationLogic())
+
+    def enter(self) -> None:
+        if self.panel:
+            self.panel.presenter.set_active(True)
+
+    def exit(self) -> None:
+        if self.panel:
+            self.panel.presenter.set_active(False)
+
+    def cleanup(self) -> None:
+        if self.panel:
+            self.panel.close()
+
+
+class SlicerWarpModuleLogic(ScriptedLoadableModuleLogic):
+    def run(self, fixed: Any, moving: Any, fixed_points: Any, moving_points: Any, **choices: Any) -> Any:
+        """For scripts: register these nodes, write the output nodes and return the `slicerwarp.Result`."""
+        from SlicerWarpLib.logic import Logic
+
+        logic = Logic(slicer.mrmlScene, slicer.app.applicationLogic())
+        return logic.run(fixed, moving, fixed_points, moving_points, **choices)
+
+
+class SlicerWarpModuleTest(ScriptedLoadableModuleTest):
+    def runTest(self) -> None:
+        self.test_sample()
+
+    def test_sample(self) -> None:
+        """Register the sample with one landmark misplaced, and check the transform as Slicer applies it."""
+        import numpy as np
+
+        from SlicerWarpLib.sample import add_sample, make_sample
+
+        slicer.mrmlScene.Clear()
+        self.delayDisplay("Registering the sample")
+        nodes = add_sample(slicer.mrmlScene, make_sample(lambda stage, share: None))
+        fixed, moving = nodes["FixedPoints"], nodes["MovingPoints"]
+        partners = slicer.util.arrayFromMarkupsControlPoints(fixed)
+        moving.SetNthControlPointPosition(0, np.add(moving.GetNthControlPointPosition(0), (0, 40, 0)))
+        logic = SlicerWarpModuleLogic()
+        result = logic.run(nodes["FixedVolume"], nodes["MovingVolume"], fixed, moving)
+        moving.SetAndObserveTransformNodeID(logic.getParameterNode().GetNodeReferenceID("Transform"))
+        misses = np.linalg.norm(slicer.util.arrayFromMarkupsControlPoints(moving, world=True) - partners, axis=1)
+        assert result.warp.outliers == [0], f"Pairs {result.warp.outliers} were left out, and not pair 0 alone"
+        assert misses[1:].max() < 3, f"A landmark lands {misses[1:].max():.1f} mm from its partner"
+        self.delayDisplay("Passed")

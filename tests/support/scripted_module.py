@@ -1,0 +1,42 @@
+"""The base classes of a scripted module, which the slicer-core package lacks, cut down to what SlicerWarp relies on."""
+
+import sys
+import types
+import unittest
+from pathlib import Path
+
+import slicer
+
+
+class ScriptedLoadableModule:
+    def __init__(self, parent):
+        self.parent = parent
+
+
+class ScriptedLoadableModuleWidget:
+    def __init__(self, parent):
+        self.parent, self.layout = parent, parent.layout()
+
+    def setup(self):
+        pass
+
+    def resourcePath(self, filename):
+        return str(Path(sys.modules[type(self).__module__].__file__).parent / "Resources" / filename)
+
+
+class ScriptedLoadableModuleLogic:
+    def getParameterNode(self):
+        name = type(self).__name__.removesuffix("Logic")
+        return slicer.mrmlScene.GetSingletonNode(name, "vtkMRMLScriptedModuleNode")
+
+
+class ScriptedLoadableModuleTest(unittest.TestCase):
+    def delayDisplay(self, message):
+        print(message)
+
+
+def install(application):
+    """Returns the value for `slicer.app`."""
+    module = sys.modules["slicer.ScriptedLoadableModule"] = types.ModuleType("slicer.ScriptedLoadableModule")
+    vars(module).update({name: value for name, value in globals().items() if name.startswith("ScriptedLoadable")})
+    return types.SimpleNamespace(applicationLogic=lambda: application)
