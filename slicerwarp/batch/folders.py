@@ -62,6 +62,8 @@ class CaseFolder:
     def shelve(self) -> None:
         """Take a result of ours out of the folder. Files that others put there stay."""
         if has_record(self.path):
+            if has_record(self.shelf):
+                self.clear_shelf()
             # The record goes last, so that a move that was cut short is finished by the next run.
             _move([*_results_in(self.path), self.path / RECORD], self.shelf)
             _remove_if_empty(self.path)

@@ -32,8 +32,8 @@ _TALLEST_PANEL = 620
 
 
 def new_figure(width: int, height: int) -> Figure:
-    figure = Figure((width / _DPI, height / _DPI), _DPI, facecolor="white", layout="none")
-    FigureCanvasAgg(figure)
+    figure = Figure((width / _DPI, height / _DPI), _DPI, facecolor="white")
+    figure.set_layout_engine("none")
     return figure
 
 
@@ -98,16 +98,17 @@ class Sheet:
         sides, room = np.array([plane.sides for plane in planes]), self.width - 2 * _SIDE * len(planes)
         scale = min(room / sides[:, 0].sum(), _TALLEST_PANEL / sides[:, 1].max())
         pixels = np.maximum(np.round(sides * scale).astype(int), 1)
-        top = _TOP if planes[0].letters else _BOTTOM if planes[0].name else _BOTTOM // 3
+        top = _TOP if planes[0].letters else _BOTTOM // 3
+        bottom = _BOTTOM + 18 * bool(planes[0].letters)
         floor, tallest = _KEY * key, int(pixels[:, 1].max())
-        self.height = floor + _BOTTOM + tallest + top
+        self.height = floor + bottom + tallest + top
         self.figure = new_figure(self.width, self.height)
         self._frame = self.axes_at(0, floor, self.width, self.height - floor)
         self._frame.set(xlim=(0, self.width), ylim=(floor, self.height), facecolor="black", xticks=[], yticks=[])
         gap, left = (self.width - int(pixels[:, 0].sum())) // (2 * len(planes)), 0
         self.panels = []
         for plane, (columns, rows) in zip(planes, pixels.tolist(), strict=True):
-            box = left + gap, floor + _BOTTOM + (tallest - rows) // 2, columns, rows
+            box = left + gap, floor + bottom + (tallest - rows) // 2, columns, rows
             axes = self.axes_at(*box)
             axes.set(xlim=(plane.lower[0], plane.upper[0]), ylim=(plane.upper[1], plane.lower[1]))
             axes.set_axis_off()

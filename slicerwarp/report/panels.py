@@ -128,11 +128,10 @@ def _mark_landmarks(scene: Scene, panel: Panel) -> None:
 
 
 def _mark_folds(scene: Scene, panel: Panel) -> None:
-    """A fold may be thinner than a voxel, so each that the plane crosses gets a ring."""
+    """A fold may be thinner than a voxel, so each whose worst point is on the plane gets a ring."""
     for fold in scene.registration.fold_check.folds:
         position = np.array([fold.position])
-        reach = np.subtract(fold.upper, fold.lower).min() / 2 + min(scene.registration.image.GetSpacing())
-        if panel.plane.distances(position)[0] <= reach:
+        if panel.plane.distances(position)[0] <= max(scene.registration.image.GetSpacing()):
             panel.mark(position, "o", 20, "none", "black", 3)
             panel.mark(position, "o", 20, "none", YELLOW, 1.4)
 

@@ -31,7 +31,7 @@ class Plane:
     `letters` name the patient's sides at the left, right, top and bottom, where those are known.
     """
 
-    name: str
+    title: str
     centre: Array
     axes: Array
     lower: Array
@@ -41,18 +41,6 @@ class Plane:
     @property
     def sides(self) -> Array:
         return np.asarray(self.upper - self.lower)
-
-    @property
-    def title(self) -> str:
-        """As in "Axial, S 12 mm"."""
-        if len(self.centre) == 2:
-            return self.name
-        normal = np.cross(*self.axes)
-        axis = int(np.abs(normal).argmax())
-        if abs(normal[axis]) < 1 - 1e-6:
-            return self.name
-        level = round(float(self.centre[axis]))
-        return f"{self.name}, {('LPS' if level >= 0 else 'RAI')[axis]} {abs(level)} mm"
 
     def project(self, points: Array) -> Array:
         return np.asarray((points - self.centre) @ self.axes.T)
@@ -84,12 +72,20 @@ def planes_through(fixed: LoadedImage, point: Array) -> list[Plane]:
 
     def plane(name: str, axes: Array, letters: tuple[str, ...]) -> Plane:
         projected = (corners - centre) @ axes.T
-        return Plane(name, centre, axes, projected.min(axis=0), projected.max(axis=0), letters)
+        return Plane(name + _level(axes, centre), centre, axes, projected.min(axis=0), projected.max(axis=0), letters)
 
     if grid.dimension == 2:
         return [plane("", np.eye(2), _stated_letters(fixed))]
     views = _ANATOMICAL if size.min() > 1 else _own_plane(grid)
     return [plane(name, axes, _both_ends(*map(_letters_towards, axes))) for name, axes in views.items()]
+
+
+def _level(axes: Array, centre: Array) -> str:
+    """As in ", S 12 mm", for a plane that is one of the patient's."""
+    if len(centre) == 2 or (normal := np.abs(np.cross(*axes))).max() < 1 - 1e-6:
+        return ""
+    level = round(float(centre[normal.argmax()]))
+    return f", {('LPS' if level >= 0 else 'RAI')[normal.argmax()]} {abs(level)} mm"
 
 
 def _own_plane(grid: Grid) -> dict[str, Array]:

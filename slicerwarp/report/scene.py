@@ -89,10 +89,15 @@ class Scene:
         )
         return matching_gains(fixed, registered, all(window.is_ct for window in self.windows.values()))
 
+    def coordinates(self, position: list[float]) -> list[float]:
+        """Of a fixed point, as a viewer shows them."""
+        fixed = self.registration.fixed
+        return list(grid_of(fixed.image).point_to_index(np.array(position))) if fixed.is_picture else position
+
     def sheet(self, planes: list[Plane], key: bool = False) -> Sheet:
         fixed = self.registration.fixed
-        unit = ("pixels", fixed.image.GetSpacing()[0]) if fixed.is_picture else ("mm", 1.0)
-        return Sheet(planes, *unit, key)
+        unit, length = ("pixels", fixed.image.GetSpacing()[0]) if fixed.is_picture else ("mm", 1.0)
+        return Sheet(planes, unit, length, key)
 
     def colours(self, layer: Layer, panel: Panel) -> Array:
         return self.windows[layer](self._cut(layer, panel.plane, panel.pixels))

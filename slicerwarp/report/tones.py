@@ -20,7 +20,7 @@ _OUTLINE_BLUR = 1.2  # pixels
 
 @dataclass(frozen=True)
 class Window:
-    """Values from `low` to `high` run from black to white. A slide, unlike a scan, lies on `paper` of that brightness."""
+    """Values from `low` to `high` run from black to white. `paper` is the brightness of a slide's background."""
 
     low: float
     high: float
@@ -34,7 +34,7 @@ class Window:
     def __call__(self, values: Array) -> Array:
         """From (..., components) to (..., 1) of grey or (..., 3) of colour, between 0 and 1."""
         shown = np.clip((_shown_components(values) - self.low) / (self.high - self.low), 0, 1)
-        return np.where(np.isnan(shown), np.float32(self.paper), shown)
+        return np.asarray(np.where(np.isnan(shown), np.float32(self.paper), shown))
 
     def signal(self, values: Array) -> Array:
         """How much each pixel differs from the background, from 0 to 1."""

@@ -1,0 +1,268 @@
+import base64
+import dataclasses
+import io
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from html.parser import HTMLParser
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pydicom
+import pytest
+import SimpleITK as sitk
+from PIL import Image
+
+import slicerwarp as sw
+from slicerwarp.report import panels, render_report
+from slicerwarp.report.drawing import drawable, picture_of
+from slicerwarp.report.page import MOST_ROWS
+from slicerwarp.report.scene import Scene
+from warpsolver.progress import no_progress
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SAMPLE = Path(__file__).parents[3] / "sample_dicom"
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.source, self.tags, self.images, self.words = source, [], {}, []
+        self.feed(source)
+        self.text = " ".join(" ".join(self.words).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "img":
+            address = dict(attributes)["src"].removeprefix("data:image/jpeg;base64,")
+            picture = Image.open(io.BytesIO(base64.b64decode(address, validate=True)))
+            self.images[dict(attributes)["alt"]] = np.asarray(picture, float)
+
+    def handle_data(self, data):
+        self.words.append(data)
+
+
+def page_of(result, progress=no_progress):
+    summary = result.summary | {"comparison": []}
+    return Page(render_report(result._registration, summary, result.error_map, result.jacobian_map, progress))
+
+
+def scene_of(result):
+    return Scene(result._registration, result.summary, result.error_map, result.jacobian_map)
+
+
+def pattern(shift=0.0):
+    y, x = np.indices((48, 64))
+    return sitk.GetImageFromArray((np.sin((x - shift) / 4) * np.sin(y / 5) + 1).astype(np.float32))
+
+
+def pairs(count=20, seed=0):
+    random = np.random.default_rng(seed)
+    fixed = random.uniform([3, 3], [56, 44], (count, 2))
+    return fixed, fixed + np.array([4, 0]) + random.normal(0, 0.1, fixed.shape)
+
+
+def registered(points=None, **options):
+    return sw.register(pattern(), pattern(4), *(points or pairs()), **options)
+
+
+def colourfulness(picture):
+    return np.abs(picture[..., 0] - picture[..., 2]).mean()
+
+
+def share_of_yellow(picture):
+    return (np.abs(picture[:-100] - [255, 225, 0]).max(axis=-1) < 12).mean()  # above the colour bar
+
+
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report") / "result"
+    names = "fixed", "moving", "fixed_points.mrk.json", "moving_points.mrk.json"
+    checks = {f"check_{side}": SAMPLE / f"{side}_check.mrk.json" for side in ("fixed", "moving")}
+    sw.register(*(SAMPLE / name for name in names), **checks).save(folder)
+    return Page((folder / "report.html").read_text("utf-8")), json.loads((folder / "summary.json").read_text("utf-8"))
+
+
+def test_the_verdict_comes_first_and_every_part_follows(sample):
+    page, summary = sample
+    assert all(0 < page.text.index(sentence) < page.text.index("Alignment") for sentence in summary["verdict"])
+    assert list(page.images) == [
+        *("Before", "After", "Fixed image", "Registered image", "Deformed grid", "Error map", "Jacobian map"),
+        *("Measured against predicted", "Choice of smoothing"),
+    ]
+    expected = [finding["sentence"] for finding in summary["findings"]] + summary["check_points"]["labels"]
+    expected += [row["description"] for row in summary["comparison"]]
+    expected += sw.read_landmarks(SAMPLE / "fixed_points.mrk.json").labels
+    assert [words for words in expected if words not in page.text] == []
+    assert colourfulness(page.images["After"]) < colourfulness(page.images["Before"]) / 2
+
+
+def test_the_page_stands_alone_and_names_no_patient_or_path(sample):
+    page, _ = sample
+    assert not any("href" in attributes or tag in ("script", "link") for tag, attributes in page.tags)
+    header = pydicom.dcmread(SAMPLE / "fixed" / "0001.dcm")
+    private = str(header.PatientName), header.PatientID, header.StudyInstanceUID, "sample_dicom", "url(", "://"
+    assert [words for words in private if words in page.text] == []
+
+
+def test_labels_and_file_names_stay_text(tmp_path):
+    labels = ["<script>alert(1)</script>", r"$\frac{$", "肝臓", "{{ 7*7 }}", *map(str, range(16))]
+    fixed, moving = pairs()
+    moving[:3] += [[-9, 9], [0, 12], [-10, -8]]
+    sitk.WriteImage(pattern(), tmp_path / "a&lt;b.nrrd")
+    result = sw.register(tmp_path / "a&lt;b.nrrd", pattern(4), fixed, moving, labels=labels)
+    assert result.warp.suspects == [0, 1, 2]
+    page = page_of(result)
+    assert all(words in page.text for words in [*labels, "a&lt;b.nrrd", "Read the warnings"])
+    assert "script" not in dict(page.tags)
+    assert str(tmp_path) not in page.source
+
+
+def test_plots_use_the_row_of_a_label_that_their_font_lacks():
+    assert [drawable(label, 4) for label in ("Hépar $x$", "肝臓", "כבד", "")] == [
+        "Hépar $x$",
+        "row 5",
+        "row 5",
+        "row 5",
+    ]
+    assert len(drawable("long " * 50, 0)) < 30
+
+
+@pytest.mark.parametrize(("model", "curve"), [("ffd", True), ("mrls", True), ("mls-rigid", False), ("rigid", False)])
+def test_each_kind_of_model_is_drawn(model, curve):
+    page = page_of(registered(model=model))
+    assert ("Choice of smoothing" in page.images) == curve
+    assert ("no smoothing curve" in page.text) != curve
+    assert colourfulness(page.images["After"]) < colourfulness(page.images["Before"]) / 3
+
+
+def test_three_landmarks_promise_nothing():
+    fixed, moving = pairs(5, seed=1)
+    page = page_of(registered(pairs(3), check_fixed=fixed, check_moving=moving))
+    assert "Landmarks" in page.images
+    assert "Error map" not in page.images
+    assert "Expected error at landmarks Unknown" in page.text
+    assert "Suspect landmarks Unknown" in page.text
+    assert "nan" not in page.text.split()
+
+
+def test_a_long_table_is_cut_short_but_keeps_the_suspects():
+    fixed, moving = pairs(400)
+    moving[-1] += 8
+    page = page_of(registered((fixed, moving), model="affine"))
+    rows = [attributes["class"] for tag, attributes in page.tags if tag == "tr" and attributes]
+    assert rows == ["excluded"] + ["ok"] * (MOST_ROWS - 1)
+    assert f"{MOST_ROWS} of 400" in page.text
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_fold_is_shown_and_a_mirror_image_is_not_one(mirrored):
+    fixed, moving = pairs()
+    moving[:, 0] = 63 - moving[:, 0] if mirrored else moving[:, 0]
+    assert share_of_yellow(page_of(registered((fixed, moving), model="affine")).images["Jacobian map"]) == 0
+    moving[[0, 1]] = moving[[1, 0]]
+    result = registered((fixed, moving), kernel="tps", smoothing=0, folds="warn")
+    page = page_of(result)
+    assert "Do not use this result" in page.text
+    assert 0.01 < share_of_yellow(page.images["Jacobian map of the fold"]) < 0.6
+
+
+def test_check_points_that_disagree_are_the_headline():
+    fixed, moving = pairs(8, seed=1)
+    assert "further off than predicted" in page_of(registered(check_fixed=fixed, check_moving=moving + 3)).text
+
+
+def test_clustered_landmarks_get_no_all_clear():
+    fixed, moving = pairs(12)
+    result = registered((fixed / 6 + 20, fixed / 6 + 20 + 8 * (moving - fixed - [4, 0])), model="affine")
+    summary = result.summary | {"comparison": [], "findings": []}
+    page = render_report(result._registration, summary, result.error_map, result.jacobian_map, no_progress)
+    assert "only near the landmarks" in page
+
+
+def test_the_error_maps_colours_are_those_of_its_bar():
+    flat = sitk.Image([64, 48], sitk.sitkUInt8)
+    result = sw.register(flat, flat, *pairs())
+    y, x = np.indices((48, 64))
+    scene = dataclasses.replace(scene_of(result), error_map=sitk.GetImageFromArray(np.float32(x + 2 * y) / 200))
+    sheet, bands = scene.sheet(scene.planes), panels.error_bands(scene)
+    (panel,) = sheet.panels
+    panels.paint_error(scene, panel)
+    picture, matches = np.asarray(picture_of(sheet.figure)), []
+    for point in pairs(60, seed=5)[0]:
+        column, height = panel.axes.transData.transform(panel.plane.project(point))
+        band = np.abs(255 * bands.colours - picture[int(sheet.height - height), int(column)]).sum(axis=1).argmin()
+        lower, upper = (float(bands.labels.get(edge, "inf").rstrip("+")) for edge in (band, band + 1))
+        matches.append(lower <= point @ [1, 2] / 200 <= upper)
+    assert np.mean(matches) > 0.85  # markers cover the rest
+
+
+def test_the_grid_lines_map_to_a_square_grid_even_if_the_image_is_turned():
+    fixed, _ = pairs()
+    bent = fixed + 3 * np.sin(fixed[:, ::-1] / 12)
+    result = sw.register(pattern(), pattern(), fixed, bent @ [[0, 1], [-1, 0]] + [55, -5])
+    scene = scene_of(result)
+    (panel,) = scene.sheet(scene.planes).panels
+    panels.paint_grid(scene, panel, step=5)
+    for lines in panel.axes.collections:
+        warped = [result.warp(path.vertices + panel.plane.centre) for path in lines.get_paths()]
+        longest = max(warped, key=len)
+        normal = np.linalg.svd(longest - longest.mean(axis=0))[2][1]
+        assert max(np.ptp(line @ normal) for line in warped) < 0.1
+        np.testing.assert_allclose(np.abs(np.diff([(line @ normal).mean() for line in warped])), 5, atol=0.05)
+    assert len(panel.axes.collections) == 2
+
+
+def test_images_in_distant_frames_are_brought_together_for_before():
+    far, (fixed, moving) = pattern(4), pairs()
+    far.SetOrigin((500, -300))
+    page = page_of(sw.register(pattern(), far, fixed, moving + np.array([500, -300])))
+    assert "shifted by 587 pixels" in page.text
+    assert colourfulness(page.images["Before"]) < 10
+
+
+def test_the_planes_pass_through_a_mask_in_two_parts():
+    volume, mask = np.random.default_rng(0).random((20, 20, 40), np.float32), np.zeros((20, 20, 40), np.uint8)
+    mask[4:12, 6:14, 2:10] = mask[4:12, 6:14, 30:38] = 1
+    image, points = sitk.GetImageFromArray(volume), np.random.default_rng(0).uniform(2, 18, (12, 3))
+    result = sw.register(image, image, points, points, model="rigid", mask=sitk.GetImageFromArray(mask))
+    x, y, z = np.round(scene_of(result).planes[0].centre).astype(int)
+    assert mask[z - 1 : z + 2, y - 1 : y + 2, x - 1 : x + 2].all()
+    assert "middle of the mask" in page_of(result).text
+
+
+def test_drawing_in_threads_shares_no_state():
+    result = registered()
+    alone, settings = page_of(result).source, matplotlib.rcParams.copy()
+    with ThreadPoolExecutor(2) as pool:
+        assert [page.source == alone for page in pool.map(page_of, [result] * 2)] == [True, True]
+    assert matplotlib.rcParams.copy() == settings
+    with matplotlib.rc_context({"text.usetex": True, "image.origin": "lower", "figure.autolayout": True}):
+        assert np.array_equal(page_of(result).images["After"], Page(alone).images["After"])
+
+
+def test_it_can_be_cancelled():
+    def cancel(stage, fraction):
+        if fraction > 0.2:
+            raise sw.CancelledError
+
+    with pytest.raises(sw.CancelledError):
+        page_of(registered(), cancel)
+
+
+@pytest.mark.parametrize("module", ["jinja2", "matplotlib.figure"])
+def test_a_missing_package_is_named_before_any_work(monkeypatch, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(sw.MissingPackageError, match=f"pip install {module.partition('.')[0]}"):
+        render_report(None, {}, None, None, no_progress)
+
+
+def test_matplotlib_loads_late_and_pyplot_never():
+    script = (
+        "import sys, slicerwarp.report; assert not {'matplotlib', 'jinja2'} & set(sys.modules);"
+        "import slicerwarp.report.page; assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
