@@ -14,3 +14,19 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the public data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the command line, checks its exit status, and returns what it printed."""
+
+    def run(*arguments, status=0):
+        from slicerwarp.cli import main
+
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert stopped.value.code == status, printed
+        return printed
+
+    return run

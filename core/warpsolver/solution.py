@@ -1,6 +1,6 @@
 """A fitted warp, with all that is known about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,10 @@ class Solution:
     condition_number: float | None
     findings: tuple[Finding, ...]
     repaired: bool = False
+
+    def __getstate__(self) -> dict[str, object]:
+        """What can be rebuilt holds factorisations that cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def remembering(self, model: Model) -> "Solution":
         """Spares the rebuilding of a model that is at hand."""
