@@ -7,6 +7,7 @@ import numpy as np
 
 from warpsolver.arrays import lengths
 from warpsolver.errors import LandmarkError, OptionError
+from warpsolver.findings import millimetres
 from warpsolver.fitting.estimator import Component
 from warpsolver.fitting.model import Model
 from warpsolver.kernels import KERNEL_NAMES, thin_plate
@@ -34,7 +35,7 @@ def describe(options: Options, components: tuple[Component, ...], dimension: int
         names = [kernel_name(part, dimension) for part in components]
         if len(names) > 1:
             names = [f"{name} {part.share:.0%}" for name, part in zip(names, components, strict=True)]
-        width = f", width {components[0].kernel.scale:.3g} mm" if components[0].kernel.decays else ""
+        width = f", width {millimetres(components[0].kernel.scale)}" if components[0].kernel.decays else ""
         automatic = options.kernel == "auto" and isinstance(options.smoothing, str)
         parts.append(f"kernel {'auto: ' * automatic}{' + '.join(names)}{width}")
     if components:

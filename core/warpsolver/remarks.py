@@ -84,7 +84,11 @@ def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Findi
         )
     centres = len(model.mapping.rough_points)
     if options.model == "spline" and options.centres is None and centres < len(model.rows):
-        yield Finding("fewer-centres", f"With {len(model.rows):,} landmarks, the spline uses {centres:,} centres.")
+        yield Finding(
+            "fewer-centres",
+            f"With {len(model.rows):,} landmarks, the spline uses {centres:,} centres"
+            f"{', so it does not pass through every landmark' if options.interpolates else ''}.",
+        )
     if is_mirrored(pairs, suspects) and options.trend == "affine":
         cannot = options.model.endswith(("rigid", "similarity"))
         outcome = f"which the model {options.model} cannot follow" if cannot else "so the warp mirrors the image"

@@ -126,6 +126,18 @@ def test_many_landmarks_get_fewer_centres_and_a_finding(monkeypatch):
     assert len(solution.mapping.centres) == 40
     assert "uses 40 centres" in sentence(solution, "fewer-centres")
     assert mean_error(solution) < 0.4
+    monkeypatch.setattr(estimator, "_MOST_INTERPOLATED_LANDMARKS", 100)
+    assert "does not pass through" in sentence(fitted(*clicked_pairs(150, 2), smoothing=0), "fewer-centres")
+
+
+def test_work_that_would_exhaust_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(estimator, "_MOST_CHOSEN_ENTRIES", 1000)
+    with pytest.raises(OptionError, match="give at most 20"):
+        fitted(*clicked_pairs(50, 2), centres=21)
+    monkeypatch.setattr("warpsolver.fitting.spline.sparse._MOST_CARDINAL", 499)
+    solution = fitted(*clicked_pairs(500, 2), kernel="wendland", width=12, smoothing=0)
+    with pytest.raises(UndefinedError, match="fewer centres"):
+        solution.model.influence(points_in_box(1, 2))
 
 
 @pytest.mark.parametrize("trend", ["affine", "identity", "none"])

@@ -7,6 +7,7 @@ import numpy as np
 
 from warpsolver.arrays import Array
 from warpsolver.bending import bending_matrix
+from warpsolver.errors import OptionError
 from warpsolver.fitting.estimator import Component, Estimator, ScoreCurve
 from warpsolver.fitting.problem import Problem, spanned_dimensions
 from warpsolver.fitting.spline.centres import lattice_over, spread_subset
@@ -22,6 +23,7 @@ _MOST_FULL_LANDMARKS = 2500  # a full solve costs n³
 _MOST_INTERPOLATED_LANDMARKS = 6000
 _AUTOMATIC_CENTRES = 1000
 _MOST_FEATURE_ENTRIES = 4e7  # landmarks times centres: 320 MB for each copy
+_MOST_CHOSEN_ENTRIES = 1e8  # when the user sets the centres
 _LATTICE_NODES = {2: 400, 3: 1000}
 _LATTICE_MARGIN = 2  # nodes; a cubic B-spline reaches that far
 
@@ -72,6 +74,11 @@ def centre_count(problem: Problem, options: Options) -> int | None:
 
 
 def build_system(problem: Problem, kernel: Kernel, options: Options) -> System:
+    if options.centres and options.centres * len(problem) > _MOST_CHOSEN_ENTRIES:
+        raise OptionError(
+            f"{options.centres:,} centres for {len(problem):,} landmarks would take too much memory; "
+            f"give at most {int(_MOST_CHOSEN_ENTRIES / len(problem)):,}."
+        )
     trend = Trend(options.trend == "affine", problem.sites.mean(axis=0), problem.scale)
     full = FullPrior(kernel, trend)
     prior: Prior = full

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from warpsolver.arrays import Array, in_chunks
-from warpsolver.errors import OptionError
+from warpsolver.errors import OptionError, UndefinedError
 from warpsolver.fitting.estimator import Component
 from warpsolver.fitting.problem import Problem
 from warpsolver.fitting.spline.priors import FullPrior
@@ -14,6 +14,7 @@ from warpsolver.kernels import Kernel, RadialKernel
 
 _FEWEST_LANDMARKS = 500  # below this one eigendecomposition is quicker than a factorisation for each smoothing
 _MOST_NEIGHBOURS = 60  # on average; with more, the factors fill in
+_MOST_CARDINAL = 6000  # their cardinal functions are a dense n × n matrix
 _LEAST_SMOOTHING = 1e-10  # of the kernel's height: lets repeated points be factorised
 
 
@@ -105,6 +106,11 @@ class SparseSystem(System):
         return np.array([np.log(np.abs(f.lu.U.diagonal())).sum() + np.linalg.slogdet(f.trend_gram)[1] for f in factors])
 
     def _kernel_part(self, component: Component, values: Array | None) -> tuple[Array, Array]:
+        if values is None and len(self.problem) > _MOST_CARDINAL:
+            raise UndefinedError(
+                f"The influence of each of {len(self.problem):,} landmarks would take too much memory (at most "
+                f"{_MOST_CARDINAL:,}); fit with fewer centres."
+            )
         columns = self._row_weights * (np.eye(len(self.problem)) if values is None else values)
         shares = zip(component.smoothings, component.weights, strict=True)
         duals = sum(weight * self._factors(smoothing).apply(columns) for smoothing, weight in shares)
