@@ -38,7 +38,7 @@ def picture_pairs(count: int) -> tuple[Array, Array]:
 
 def _generated_pairs(count: int, box: Array, motion: float, noise: float) -> tuple[Array, Array]:
     random = np.random.default_rng(0)
-    fixed = random.uniform(*box, (count, box.shape[1]))
+    fixed = random.uniform(box[0], box[1], (count, box.shape[1]))
     waves = np.sin(5 * np.roll((fixed - box[0]) / (box[1] - box[0]), 1, axis=1))
     return fixed, fixed + motion * waves + random.normal(0, noise, fixed.shape)
 

@@ -1,6 +1,7 @@
 """Resampling, block by block: only one block's displacements exist at a time."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from itkadapters.resampling.interpolation import is_outside, read_bspline, read_
 from warpsolver.arrays import Array
 from warpsolver.errors import InputError
 from warpsolver.fields import default_tolerance, displacement_in_blocks
-from warpsolver.fields.work import Box, bars_of, blocks_of, in_threads, part_of
+from warpsolver.fields.work import Box, bars_of, blocks_of, in_threads, part_of, shape_of
 from warpsolver.findings import Finding
 from warpsolver.grid import Grid
 from warpsolver.mappings import Inverse, Mapping
@@ -23,6 +24,7 @@ _STAGE = "Resampling the image"
 _READERS = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
 _PIECE_VOXELS = 1 << 16
 _SPLINE_PIECE_VOXELS = 1 << 19
+_FIELD_SHARE = 0.3  # of the time
 _LITTLE_OVERLAP = 0.25
 
 
@@ -71,20 +73,23 @@ class _Warper:
     undefined: int = 0
 
     def fill(self, mapping: Mapping, grid: Grid, out: Array, progress: Progress) -> None:
-        done = 0.0
+        computed, filled = 0.0, 0
 
-        def report(fraction: float) -> None:
-            nonlocal done
-            done = max(done, fraction)
-            progress(_STAGE, done)
+        def report(field_share: float) -> None:
+            nonlocal computed
+            computed = field_share
+            progress(_STAGE, _FIELD_SHARE * computed + (1 - _FIELD_SHARE) * filled / grid.voxel_count)
 
         blocks = displacement_in_blocks(
             mapping, grid, tolerance=_tolerance(mapping, grid, self.source), progress=lambda _, share: report(share)
         )
         for box, displacements in blocks:
-            self._fill_block(part_of(grid, box), displacements, out[box], lambda: report(done))
+            for count in self._fill_block(part_of(grid, box), displacements, out[box]):
+                filled += count
+                report(computed)
 
-    def _fill_block(self, block: Grid, displacements: Array, out: Array, check_in: Callable[[], None]) -> None:
+    def _fill_block(self, block: Grid, displacements: Array, out: Array) -> Iterator[int]:
+        """Yields the number of voxels in each piece as it is finished."""
         d = block.dimension
         to_index = np.linalg.inv(self.source.steps)[::-1]
         slopes = (to_index @ block.steps)[:, ::-1]
@@ -111,10 +116,10 @@ class _Warper:
                 np.copyto(target[..., component], value, where=outside)
             return int(count - undefined), int(undefined)
 
-        for outside, undefined in in_threads(fill_piece, pieces):
+        for piece, (outside, undefined) in zip(pieces, in_threads(fill_piece, pieces), strict=True):
             self.outside += outside
             self.undefined += undefined
-            check_in()
+            yield math.prod(shape_of(piece))
 
 
 def _transformed(vectors: Array, matrix: Array) -> Array:

@@ -17,9 +17,11 @@ ALLOWED_ERROR = 0.25  # of the smallest voxel side
 
 _PROBED_SHARE = 0.9  # of what is allowed: the probes need not hit the worst point
 _SCATTERED_PROBES = 1500
+_NEAR_PROBES = 1500
+_CLIMBING_STEPS = (1, 0.5, 0.25)  # in cells
 _SUSPECTS = 24
 _FINER = 1.06  # from one spacing tried to the next
-_ALWAYS_AFFORDABLE_NODES = 1 << 21
+_ALWAYS_AFFORDABLE_NODES = 1 << 24  # 400 MB as a transform
 _MOST_NODES = 1 << 28  # 6 GiB as a transform
 
 
@@ -39,7 +41,7 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
     the image is then resampled exactly, and `error` says what is lost between voxels. `spacing` overrides the choice.
     """
     allowed = ALLOWED_ERROR * float(grid.spacing.min())
-    node_tolerance = min(default_tolerance(mapping, grid), allowed / 12)
+    node_tolerance = min(default_tolerance(mapping, grid), allowed / 25)
     probes = _Probes(mapping, grid)
 
     def chosen(nodes: Grid, error: float) -> TransformGrid:
@@ -93,15 +95,21 @@ class _Probes:
         worst = float(self._errors(nodes, np.vstack([self._suspects, self._midway(nodes, self._suspects)])).max())
         if worst > stop_above:
             return worst
-        spread = np.repeat(self._rough, 2, axis=0)
-        spread += self._random.normal(size=spread.shape) @ nodes.steps.T
+        spread = np.repeat(self._rough, max(2, _NEAR_PROBES // max(len(self._rough), 1)), axis=0)
+        cells = self._random.choice([0.5, 1, 3], (len(spread), 1))
+        spread += (cells * self._random.normal(size=spread.shape)) @ nodes.steps.T
         points = np.vstack([self._suspects, self._rough, self._midway(nodes, np.vstack([spread, self._scattered]))])
         errors = self._errors(nodes, points)
         self._suspects = points[np.argsort(-errors)[:_SUSPECTS]]
-        # Close in on the peaks.
-        offsets = np.array(list(itertools.product((-0.5, 0, 0.5), repeat=nodes.dimension))) @ nodes.steps.T
-        around = self._inside((self._suspects[:, None, :] + offsets).reshape(-1, nodes.dimension))
-        return max(worst, float(errors.max()), float(self._errors(nodes, around).max()))
+        offsets = np.array(list(itertools.product((-1, 0, 1), repeat=nodes.dimension))) @ nodes.steps.T
+        for step in _CLIMBING_STEPS:
+            if errors.max() > stop_above:
+                break
+            points = self._inside((self._suspects[:, None, :] + step * offsets).reshape(-1, nodes.dimension))
+            errors = self._errors(nodes, points)
+            best = errors.reshape(-1, len(offsets)).argmax(axis=1)
+            self._suspects = points[best + len(offsets) * np.arange(len(best))]
+        return max(worst, float(errors.max()))
 
     def _inside(self, points: Array) -> Array:
         indices = self._grid.point_to_index(points)

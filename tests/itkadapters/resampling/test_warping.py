@@ -251,3 +251,17 @@ def test_progress_rises_to_one_and_cancels():
 
     with pytest.raises(CancelledError):
         resample(moving, mapping, grid, progress=cancel)
+
+
+@pytest.mark.parametrize("size", [(9, 8), (9, 8, 7), (9, 8, 1)])
+@pytest.mark.parametrize(
+    ("dtype", "components"),
+    [(dtype, ()) for dtype in ("i1", "u2", "i4", "u8", "f4", "f8", "c8", "c16")] + [("u1", (4,)), ("f8", (1,))],
+)
+@pytest.mark.parametrize("method", ITK_INTERPOLATORS)
+def test_every_pixel_type_is_kept_and_moves_by_a_whole_voxel(method, dtype, components, size):
+    grid = oblique_grid(size)
+    voxels = (texture(grid, *components) / 2 * (1 + 2j if dtype[0] == "c" else 1)).astype(dtype)
+    result, _ = resampled(image_on(grid, voxels), shift(*grid.steps[:, 0]), interpolation=method)
+    along_rows = [np.moveaxis(each.reshape(voxels.shape), len(size) - 1, 0) for each in (result, voxels)]
+    np.testing.assert_allclose(along_rows[0][:-1], along_rows[1][1:], rtol=1e-4)

@@ -50,11 +50,22 @@ def test_coarse_transform_stays_within_a_quarter_voxel_and_is_not_needlessly_fin
     assert coarser.error > 0.25
 
 
+def test_sharp_cones_get_nodes_finer_than_the_voxels():
+    grid = oblique_grid((30, 28, 20), spacing=(1, 1, 1))
+    fixed, moving = pairs_around(grid, 15, noise=4)
+    mapping = spline_through(fixed, moving)
+    nodes = transform_grid(mapping, grid)
+    assert nodes.spacing.max() < 1
+    points = np.vstack([fixed[grid.contains(fixed)], points_in(grid)])
+    assert errors_of(to_sitk(mapping, nodes), mapping, points).max() <= 0.25
+
+
 def test_affine_map_needs_only_the_corners():
     assert transform_grid(KernelMap.affine(2 * np.eye(3), np.ones(3)), oblique_grid(SIZES[0])).size == (2, 2, 2)
 
 
-def test_warp_too_rough_for_any_affordable_grid_gets_the_voxels_and_says_what_is_lost():
+def test_warp_too_rough_for_any_affordable_grid_gets_the_voxels_and_says_what_is_lost(monkeypatch):
+    monkeypatch.setattr("itkadapters.transforms.nodes._ALWAYS_AFFORDABLE_NODES", 1 << 18)
     grid = oblique_grid(SIZES[0])
     mapping = spline_through(*pairs_around(grid, noise=60))
     nodes = transform_grid(mapping, grid)
