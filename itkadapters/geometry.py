@@ -28,7 +28,7 @@ def filled_image(
 ) -> sitk.Image:
     """A new image whose own memory `fill` writes, as an array of `grid.shape` or (*grid.shape, components).
 
-    `components` is None for a scalar image.
+    `components` is None for a scalar image. Voxels start as zero.
     """
     tiny = np.zeros((1,) * grid.dimension + (() if components is None else (components,)), dtype)
     pixel_type = sitk.GetImageFromArray(tiny, isVector=components is not None).GetPixelID()
@@ -45,7 +45,7 @@ def filled_image(
 
 
 def _blank_image(size: list[int], pixel_type: int, components: int) -> sitk.Image:
-    """Touching new memory takes longer than computing a field. Joining slices shares that among the cores."""
-    if len(size) == 2:
-        return sitk.Image(size, pixel_type, components)
-    return sitk.JoinSeries([sitk.Image(size[:2], pixel_type, components)] * size[2])
+    """Touching new memory takes longer than computing a field, and this filter shares that among the cores."""
+    if components == len(size) and pixel_type in (sitk.sitkVectorFloat32, sitk.sitkVectorFloat64):
+        return sitk.TransformToDisplacementField(sitk.Transform(len(size), sitk.sitkIdentity), pixel_type, size)
+    return sitk.Image(size, pixel_type, components)

@@ -30,3 +30,10 @@ def test_fill_writes_the_images_own_memory_and_keeps_it_alive():
     del image
     gc.collect()
     assert (kept[0] == 7).all()
+
+
+@pytest.mark.parametrize("size", [(5, 4), (5, 4, 3), (1, 4, 3), (1, 1, 1)])
+@pytest.mark.parametrize("components", [None, 2, 3])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_what_is_not_filled_is_zero(size, components, dtype):
+    assert not sitk.GetArrayFromImage(filled_image(oblique_grid(size), components, id, dtype)).any()

@@ -1,3 +1,6 @@
+import functools
+import os
+
 import numpy as np
 import pytest
 
@@ -16,17 +19,19 @@ def test_boxes_cover_each_voxel_once_and_the_first_is_largest(cut, shape):
     assert (visits == 1).all()
 
 
-def test_blas_has_one_thread_within_ours_and_gets_its_own_back_after_cancelling():
+def test_blas_has_one_thread_within_ours_and_gets_its_own_back_after_cancelling(request, monkeypatch):
     count = blas.thread_count()
-    if count is None or count.get() == 1:
-        pytest.skip("NumPy has no threaded OpenBLAS of its own")
-    before = count.get()
+    if count is None:
+        pytest.skip("NumPy has no OpenBLAS of its own")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    request.addfinalizer(functools.partial(count.set, count.get()))
+    count.set(2)
     assert set(work.in_threads(lambda _: count.get(), range(9))) == {1}
-    assert count.get() == before
+    assert count.get() == 2
 
     def cancel(*_):
         raise CancelledError
 
     with pytest.raises(CancelledError):
         work.for_each(lambda _: work.for_each(id, range(3)), range(9), cancel)
-    assert count.get() == before
+    assert count.get() == 2
