@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from slicerwarp.batch.table import Entry
 
 _MOST_DEFAULT_WORKERS = 4
+_DECIMAL_COMMA = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)-?\d+,\d+([eE]-?\d+)?")  # not one that may mark thousands
 
 
 @click.command()
@@ -80,11 +82,10 @@ def _parse_cell(flag: click.Parameter, cell: str) -> Any:
         return [part.strip() for part in cell.split(";") if part.strip()]
     if isinstance(flag.type, click.Choice) or flag.name in ("model", "kernel", "smoothing"):
         cell = cell.lower()
-    # A decimal comma, but not one that may separate thousands.
-    if flag.metavar not in ("NAME", "NUMBER") and re.fullmatch(
-        r"(?!-?[1-9]\d{0,2},\d{3}$)-?\d+,\d+(e-?\d+)?", cell, re.I
-    ):
-        cell = cell.replace(",", ".")
+    if flag.metavar != "NAME":
+        # Tables write 20 as 20.0 where a column has gaps.
+        cell = re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", unicodedata.normalize("NFKC", cell))
+        cell = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
     try:
         return flag.type.convert(cell, None, None)
     except click.BadParameter as error:

@@ -122,4 +122,5 @@ def with_outlines(colours: Array, signal: Array) -> Array:
     edges = np.hypot(*np.gradient(ndimage.gaussian_filter(signal, _OUTLINE_BLUR)))
     strong = max(float(np.quantile(edges[::2, ::2], 0.98)), 0.01)
     ink = 0.55 * np.clip(edges / strong - 0.2, 0, 1)
-    return np.asarray(colours * (1 - ink[..., None]))
+    is_dark = colours[..., 1:2] < 0.45  # green carries most of the brightness
+    return np.asarray(colours + ink[..., None] * (np.float32(0.85) * is_dark - colours))

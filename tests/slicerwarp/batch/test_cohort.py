@@ -55,7 +55,7 @@ def test_a_cell_overrides_the_flag(study):
     study.add("flag")
     checks = {"check_fixed": "fixed.csv", "check_moving": "moving0.csv"}
     study.add("cell", model="Rigid", format="mha", field="field.nrrd", trusted="1; 2", mask="image.nrrd", **checks)
-    study.add("comma", model="spline", kernel="tps", smoothing="0,5")
+    study.add("comma", model="spline", kernel="tps", smoothing="0,5", centres="8.0")
     study.add("thousands", background="1,000")
     assert study.run("--model", "affine") == 1
     assert [study.summary(case)["fit"]["model"] for case in ("flag", "cell")] == ["affine", "rigid"]
@@ -64,6 +64,7 @@ def test_a_cell_overrides_the_flag(study):
     assert study.summary("cell")["region"]["name"] == "mask"
     assert float(study.entries()["cell"]["check_error_mm"]) > 0
     assert study.summary("comma")["fit"]["smoothing"] == 0.5
+    assert "centres 8" in study.summary("comma")["fit"]["description"]
     assert "Line 5 of cases.csv: Correct the background" in study.entries()["thousands"]["message"]
 
 
