@@ -3,8 +3,8 @@ cmake_minimum_required(VERSION 3.16.3...3.28 FATAL_ERROR)
 
 project(SlicerWarp)
 
-# Give these two with -D when the extension is published.
-set(EXTENSION_HOMEPAGE "" CACHE STRING "The project's web page")
+# Give these two with -D when the extension is published. Packaging needs some home page.
+set(EXTENSION_HOMEPAGE "https://www.slicer.org" CACHE STRING "The project's web page")
 set(EXTENSION_ICONURL "" CACHE STRING "The address of SlicerWarpModule/Resources/Icons/SlicerWarpModule.png")
 set(EXTENSION_CATEGORY "Registration")
 set(EXTENSION_CONTRIBUTORS "The SlicerWarp contributors")

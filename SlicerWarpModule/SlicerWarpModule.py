@@ -84,15 +84,16 @@ class SlicerWarpModuleTest(ScriptedLoadableModuleTest):
         import numpy as np
 
         from SlicerWarpLib.sample import add_sample, make_sample
+        from SlicerWarpLib.settings import Role
 
         slicer.mrmlScene.Clear()
         self.delayDisplay("Registering the sample")
         nodes = add_sample(slicer.mrmlScene, make_sample(lambda stage, share: None))
-        fixed, moving = nodes["FixedPoints"], nodes["MovingPoints"]
+        fixed, moving = nodes[Role.FIXED_POINTS], nodes[Role.MOVING_POINTS]
         partners = slicer.util.arrayFromMarkupsControlPoints(fixed)
         moving.SetNthControlPointPosition(0, np.add(moving.GetNthControlPointPosition(0), (0, 40, 0)))
         logic = SlicerWarpModuleLogic()
-        result = logic.run(nodes["FixedVolume"], nodes["MovingVolume"], fixed, moving)
+        result = logic.run(nodes[Role.FIXED_VOLUME], nodes[Role.MOVING_VOLUME], fixed, moving)
         moving.SetAndObserveTransformNodeID(logic.getParameterNode().GetNodeReferenceID("Transform"))
         misses = np.linalg.norm(slicer.util.arrayFromMarkupsControlPoints(moving, world=True) - partners, axis=1)
         assert result.warp.outliers == [0], f"Pairs {result.warp.outliers} were left out, and not pair 0 alone"

@@ -41,7 +41,7 @@ class Guides:
         vertices, faces = frames.to_ras(region.vertices), region.faces
         if region.vertices.shape[1] == 2:
             faces = np.hstack([faces, faces[:, ::-1] + len(vertices)])
-            vertices = np.vstack([vertices - (0, 0, 1), vertices + (0, 0, 1)])  # noqa: RUF005
+            vertices = np.vstack([np.add(vertices, (0, 0, side)) for side in (-1, 1)])
         surface, points, cells = vtk.vtkPolyData(), vtk.vtkPoints(), vtk.vtkCellArray()
         points.SetData(numpy_to_vtk(vertices, deep=True))
         for face in faces.tolist():

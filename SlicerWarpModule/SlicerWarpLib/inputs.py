@@ -1,5 +1,6 @@
 """Reading a registration's inputs from the scene."""
 
+import dataclasses
 import hashlib
 import json
 from dataclasses import dataclass
@@ -21,7 +22,6 @@ class Request:
     keys: list[str]  # of the table's rows, in the order of the warp's pairs
     fit_options: dict[str, Any]
     image_options: dict[str, Any]
-    findings: list[sw.Finding]
     fingerprint: str
 
 
@@ -62,30 +62,32 @@ def read_inputs(settings: Settings, pairs: PairedLists | None) -> Inputs:
     needed = dimension + (not choices.model.endswith(("rigid", "similarity")))
     if len(used) < needed and not (pairs.problem and used):
         raise sw.LandmarkError(f"Too few pairs: {len(used)} in use, and it takes {needed}. Press Place pairs.")
-    findings = [*fixed.findings, *moving.findings, *check_frames(settings)]
+    findings = [*fixed.findings, *moving.findings]
     findings += pairs.lists[Side.FIXED].flatten_onto(fixed) + pairs.lists[Side.MOVING].flatten_onto(moving)
     fixed_list, moving_list, pair_by = pairs.for_fit(dimension)
+    # As the list's own findings, these reach the result and an exported folder.
+    fixed_list = dataclasses.replace(fixed_list, findings=(*findings, *fixed_list.findings))
     fit_options = choices.fit_options | {"pair_by": pair_by}
     labelled = moving.node.IsA("vtkMRMLLabelMapVolumeNode") and choices.interpolation == "auto"
     image_options = {"folds": choices.folds, "interpolation": "nearest" if labelled else choices.interpolation}
-    places = [(pairs.lists[side].ras[[row.indices[side] for row in used]].round(4) + 0.0).tolist() for side in Side]
+    paired = sw.pair_landmarks(fixed_list, moving_list, pair_by=pair_by)
+    places = [(points.round(4) + 0.0).tolist() for points in (paired.fixed, paired.moving)]
     names = [(row.key, row.label, row.trusted) for row in used]
     state = json.dumps([fixed.signature, moving.signature, places, names, fit_options, image_options])
     fingerprint = hashlib.sha256(state.encode()).hexdigest()[:16]
     keys = [row.key for row in used]
-    request = Request(fixed_list, moving_list, keys, fit_options, image_options, findings, fingerprint)
+    request = Request(fixed_list, moving_list, keys, fit_options, image_options, fingerprint)
     return Inputs(fixed, moving, dimension, request)
 
 
-def check_frames(settings: Settings) -> list[sw.Finding]:
-    """Warns where a click on a volume would not give the point that it shows."""
-    result, findings = settings.node(Role.TRANSFORM), []
+def shown_apart(settings: Settings) -> str | None:
+    """A warning, if a click on a volume would not give the point that it shows."""
+    result = settings.node(Role.TRANSFORM)
     for side in Side:
         volume, points = settings.node(VOLUME[side]), settings.node(POINTS[side])
         if volume and points and frames.is_under(volume, result) != frames.is_under(points, result):
-            sentence = (
+            return (
                 f"Only one of {volume.GetName()} and {points.GetName()} is under the result's transform, so the points "
                 "are not shown on their anatomy; put both under it, or neither, before moving or placing points."
             )
-            findings.append(sw.Finding("shown-apart", sentence, "warning"))
-    return findings
+    return None

@@ -8,7 +8,7 @@ from typing import Any
 import slicerwarp as sw
 from SlicerWarpLib import frames, work
 from SlicerWarpLib.guides import Guides
-from SlicerWarpLib.inputs import Inputs, check_frames, read_inputs, read_pairs, read_volumes
+from SlicerWarpLib.inputs import Inputs, read_inputs, read_pairs, read_volumes, shown_apart
 from SlicerWarpLib.outputs import write_outputs
 from SlicerWarpLib.pairs import PairRow
 from SlicerWarpLib.placing import Placer, new_point_list
@@ -113,8 +113,8 @@ class Logic:
         for side, role in POINTS.items():
             if not self.settings.node(role):
                 self.choose(role, new_point_list(self.settings.scene, side, f"{side.capitalize()} points"))
-        if findings := check_frames(self.settings):
-            raise sw.InputError(findings[0])
+        if warning := shown_apart(self.settings):
+            raise sw.InputError(warning)
         if not self.views.show_both_apart:
             self.views.arrange()
         self.views.confine_points()

@@ -9,20 +9,22 @@ import slicer
 from SlicerWarpLib.nodes import fill_table, output_node, remove_node
 from SlicerWarpLib.plot import write_plot
 from SlicerWarpLib.settings import Node, Role, Settings
-from SlicerWarpLib.volumes import fill_transform, fill_volume
+from SlicerWarpLib.transforms import fill_transform, linear_part
+from SlicerWarpLib.volumes import fill_volume
 from SlicerWarpLib.work import Outcome
 
 # Both stay readable with red-green colour blindness.
 _ERROR_COLOURS = [(0.10, 0.20, 0.60), (0.10, 0.60, 0.70), (0.95, 0.90, 0.25), (1.00, 0.50, 0.05), (0.85, 0.05, 0.10)]
 _JACOBIAN_COLOURS = [(0.05, 0.15, 0.70), (0.40, 0.65, 0.95), (0.95, 0.95, 0.95), (0.98, 0.60, 0.35), (0.70, 0.05, 0.10)]
 _SHADES = 256
+_LEGEND_FONT_SIZE = 9
 _LEAST_JACOBIAN_SPREAD = 0.1
 
 
 def write_outputs(settings: Settings, outcome: Outcome) -> None:
     result, figures = outcome.result, outcome.result.summary["region"]
     transform = output_node(settings, Role.TRANSFORM, "vtkMRMLGridTransformNode", "transform")
-    fill_transform(transform, result.transform.GetDisplacementField())
+    fill_transform(transform, result.transform.GetDisplacementField(), linear_part(result.warp))
     _write_registered(settings, result.image)
     if result.error_map is None:
         remove_node(settings.node(Role.ERROR_MAP))
@@ -32,7 +34,8 @@ def write_outputs(settings: Settings, outcome: Outcome) -> None:
     node = _map_node(settings, Role.JACOBIAN_MAP, Role.JACOBIAN_COLOURS, "Jacobian map", _JACOBIAN_COLOURS)
     _fill_map(node, result.jacobian_map, *_jacobian_range(figures["jacobian"]), "Volume ratio")
     columns = {
-        "label": result.warp.labels,
+        # A straight quote would garble the table when Slicer reads it back.
+        "label": [label.replace('"', "”") for label in result.warp.labels],
         "residual_mm": result.warp.residuals,
         "leave_one_out_error_mm": result.warp.leave_one_out_errors,
         "status": result.warp.statuses,
@@ -40,13 +43,6 @@ def write_outputs(settings: Settings, outcome: Outcome) -> None:
     fill_table(output_node(settings, Role.TABLE, "vtkMRMLTableNode", "landmarks"), columns)
     write_plot(settings, outcome)
     settings.report = outcome.report
-
-
-def restore_interpolation(settings: Settings) -> None:
-    """Slicer reads every grid back as cubic, but the transform's accuracy was checked for linear interpolation."""
-    node = settings.node(Role.TRANSFORM)
-    if grid := node and node.GetTransformFromParentAs("vtkOrientedGridTransform", False):
-        grid.SetInterpolationModeToLinear()
 
 
 def copy_appearance(source: Node, target: Node) -> None:
@@ -102,6 +98,8 @@ def _fill_map(node: Node, image: sitk.Image, low: float, high: float, title: str
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
     legend.SetTitleText(title)
     legend.SetLabelFormat("%.3g")
+    legend.GetTitleTextProperty().SetFontSize(_LEGEND_FONT_SIZE)
+    legend.GetLabelTextProperty().SetFontSize(_LEGEND_FONT_SIZE)
 
 
 def _rounded_up(value: float) -> float:

@@ -81,12 +81,14 @@ class Panel:
         header.setSectionResizeMode(_LABEL, qt.QHeaderView.Stretch)
         self._rows: list[TableRow] = []
         self._plot_view: Node | None = None
-        self._showing = False
+        self._scene = scene
+        self._ticking = self._showing = False
         self.timer = qt.QTimer(form)
         self.timer.interval = _TICK_MS
         self.timer.connect("timeout()", self._tick)
         self.presenter = Presenter(scene, application, self._wake)
         self._connect()
+        self._wake()
         self._tick()
 
     def close(self) -> None:
@@ -118,7 +120,7 @@ class Panel:
         ui.smoothingSlider.connect("sliderReleased()", lambda: presenter.hold_slider(False))
         for signal in ("cellClicked(int,int)", "currentCellChanged(int,int,int,int)"):
             self._on(ui.pairsTable, signal, lambda row, *_: presenter.select(row))
-        self._on(ui.pairsTable, "cellChanged(int,int)", self._tick_box)
+        self._on(ui.pairsTable, "cellChanged(int,int)", self._toggle)
 
     def _on(self, widget: Any, signal: str, handler: Callable[..., None]) -> None:
         """Only what the user does counts, not what `_show` sets."""
@@ -136,7 +138,7 @@ class Panel:
         at_left_end = step == self.ui.smoothingSlider.minimum
         self.presenter.change(smoothing=0.0 if at_left_end else float(f"{10 ** (step / _STEPS_PER_DECADE):.3g}"))
 
-    def _tick_box(self, row: int, column: int) -> None:
+    def _toggle(self, row: int, column: int) -> None:
         checked = self.ui.pairsTable.item(row, column).checkState() == qt.Qt.Checked
         self._rows[row] = self._rows[row]._replace(**{"used" if column == _USE else "trusted": checked})
         self.presenter.mark(row, *((Mark.OFF, not checked) if column == _USE else (Mark.TRUSTED, checked)))
@@ -150,15 +152,18 @@ class Panel:
             self.timer.start()
 
     def _tick(self) -> None:
-        self.timer.stop()  # also keeps a tick from starting within a tick, should Slicer process events
-        self.presenter.tick()
-        self._showing = True
+        # Slicer processes events while it loads a scene, and may do so within a tick.
+        if self._ticking or self._scene.IsBatchProcessing():
+            return
+        self._ticking = True
         try:
+            self.presenter.tick()
+            self._showing = True
             self._show(self.presenter.state())
         finally:
-            self._showing = False
-        if self.presenter.busy:
-            self._wake()
+            self._ticking = self._showing = False
+            if not self.presenter.busy:
+                self.timer.stop()
 
     def _show(self, state: State) -> None:
         ui, choices = self.ui, state.choices
@@ -200,6 +205,9 @@ class Panel:
                 table.item(index, column).setCheckState(qt.Qt.Checked if checked else qt.Qt.Unchecked)
             for column in range(table.columnCount):
                 table.item(index, column).setBackground(qt.QBrush(qt.QColor(*_TINTS[row.tone])))
+        suspects = [index for index, row in enumerate(state.rows) if row.tone in ("warning", "error")]
+        if suspects and state.selected is None and state.rows != self._rows:
+            table.scrollToItem(table.item(suspects[0], _LABEL))
         self._rows = list(state.rows)
         if table.currentRow() != (selected := -1 if state.selected is None else state.selected):
             table.setCurrentCell(selected, _LABEL)

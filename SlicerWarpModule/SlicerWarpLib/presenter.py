@@ -10,15 +10,15 @@ from typing import Any, Concatenate, ParamSpec
 
 import slicerwarp as sw
 from SlicerWarpLib import exporting
-from SlicerWarpLib.inputs import Inputs, read_inputs, read_pairs
+from SlicerWarpLib.inputs import Inputs, read_inputs, read_pairs, shown_apart
 from SlicerWarpLib.jobs import Jobs, Lane
 from SlicerWarpLib.logic import Logic
-from SlicerWarpLib.outputs import restore_interpolation
 from SlicerWarpLib.pairs import Mark, PairedLists, PairRow
 from SlicerWarpLib.plot import plot_view, plotted_decades
 from SlicerWarpLib.sample import Sample, add_sample, make_sample
 from SlicerWarpLib.settings import INPUT_NAMES, Node, Role, Score
 from SlicerWarpLib.state import State, Status, table_row
+from SlicerWarpLib.transforms import restore_interpolation
 from SlicerWarpLib.watching import Change, Watcher
 from SlicerWarpLib.wording import for_panel
 from SlicerWarpLib.work import Outcome, Sketch
@@ -76,8 +76,6 @@ class Presenter:
     def tick(self) -> None:
         if self._dragged_at is not None and time.monotonic() - self._dragged_at > _HELD_STILL:
             self._note(Change.RELEASED)
-        if self._settings.scene.IsBatchProcessing():
-            return
         with self._reporting():
             self._review()
             self._start_preview()
@@ -137,7 +135,7 @@ class Presenter:
             self._selected = None
 
     @action
-    def change(self, **choices: Any) -> None:
+    def change(self, /, **choices: Any) -> None:
         if "kernel" in choices:
             self._kernel_was_automatic = False
             if choices["kernel"] == "auto":  # with a number it would mean the thin-plate spline
@@ -289,10 +287,12 @@ class Presenter:
         try:
             if self._opened:
                 self._opened = self._edited = False
-                restore_interpolation(self._settings)
+                if transform := self._settings.node(Role.TRANSFORM):
+                    restore_interpolation(transform)
             lost = self._watcher.refresh()
             for role in lost:
                 self._stop_work()
+                self.logic.stop_placing()
                 self.logic.choose(role, None)
                 self.logic.forget_result()
             self.logic.follow_placing()
@@ -321,9 +321,9 @@ class Presenter:
             self._end_preview()
         elif Lane.UPDATE in self._jobs and self._updating == self._fingerprint:
             pass
-        elif self._is_current:
-            if not self._waiting:
-                self._jobs.cancel(Lane.UPDATE)
+        elif self._is_current and not self._waiting:
+            self._jobs.cancel(Lane.UPDATE)
+            self._updating = None
             self._end_preview()
         elif self._dragged_at is not None:
             self._jobs.cancel(Lane.UPDATE, Lane.REGION)
@@ -473,6 +473,8 @@ class Presenter:
             return self._message
         if isinstance(self._inputs, Status):
             return Status(self._inputs.text + self._on_old_outputs, "warning" if self._on_old_outputs else "plain")
+        if warning := shown_apart(self._settings):
+            return Status(warning + self._on_old_outputs, "warning")
         if self.logic.preview.volume:
             return Status("A coarse preview, not checked for folds. Let go for the full result.")
         if not (report := self._settings.report):

@@ -6,7 +6,8 @@ import slicer
 from SlicerWarpLib.nodes import passing_node, remove_node
 from SlicerWarpLib.outputs import copy_appearance
 from SlicerWarpLib.settings import Node, Role, Settings
-from SlicerWarpLib.volumes import Volume, fill_transform
+from SlicerWarpLib.transforms import fill_transform
+from SlicerWarpLib.volumes import Volume
 
 
 class Preview:

@@ -33,7 +33,7 @@ def make_sample(progress: Progress) -> Sample:
 def add_sample(scene: Node, sample: Sample) -> dict[Role, Node]:
     """A sample that is in the scene already is put back as it was."""
     nodes = {node.GetAttribute(_ATTRIBUTE): node for node in scene.GetNodes() if node.GetAttribute(_ATTRIBUTE)}
-    added = {}
+    added: dict[Role, Node] = {}
     for side, (image, landmarks) in sample.items():
         volume = nodes.get(VOLUME[side]) or scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", f"Sample {side}")
         fill_volume(volume, image)

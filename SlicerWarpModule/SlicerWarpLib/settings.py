@@ -145,7 +145,8 @@ class Settings:
     def report(self) -> Report | None:
         stored = self._read("Report")
         try:
-            return Report(**stored | {"scores": {key: Score(*score) for key, score in stored["scores"].items()}})
+            stored["scores"] = {key: Score(*score) for key, score in stored["scores"].items()}
+            return Report(**stored)
         except (KeyError, TypeError, AttributeError):
             return None
 

@@ -8,7 +8,7 @@ from SlicerWarpLib.settings import POINTS, VOLUME, Node, Settings, Side
 
 _VOLUMES = slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView
 _SLICES = slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView
-_VIEW_NAMES = {
+_VIEW_NAMES: dict[Any, dict[Side, tuple[str, ...]]] = {
     _VOLUMES: {Side.FIXED: ("Red", "Green", "Yellow"), Side.MOVING: ("Red+", "Green+", "Yellow+")},
     _SLICES: {Side.FIXED: ("Red",), Side.MOVING: ("Yellow",)},
 }
@@ -81,6 +81,9 @@ class Views:
             layers = view.GetSliceCompositeNode()
             layers.SetForegroundVolumeID(volume.GetID() if volume else None)
             layers.SetForegroundOpacity(opacity)
+        # A legend notices by itself only the layers that a person changes.
+        for legend in slicer.util.getNodesByClass("vtkMRMLColorLegendDisplayNode", self._settings.scene):
+            legend.Modified()
 
     def jump(self, side: Side, ras: Any) -> None:
         for view in self.of(side):

@@ -1,4 +1,4 @@
-"""Volume and transform nodes, to and from SimpleITK images."""
+"""Volume nodes, to and from SimpleITK images."""
 
 import itertools
 import zlib
@@ -19,7 +19,7 @@ VOLUME_CLASSES = ("vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode", "vtkMR
 
 _PROBES = np.array(list(itertools.product((0, 0.3, 0.7, 1), repeat=3)))  # shares of a volume's sides
 
-_checksums: dict[int, int] = {}
+_checksums: dict[tuple[int, bool], int] = {}
 
 
 class Volume:
@@ -40,10 +40,8 @@ class Volume:
     @cached_property
     def signature(self) -> list[object]:
         """Changes with the voxels and with their place, but not on saving and reopening."""
-        data, matrix = self.node.GetImageData(), _own_matrix(self.node)
-        probes = (_PROBES * data.GetDimensions()) @ matrix[:3, :3].T + matrix[:3, 3]
-        places = frames.transformed(self._placement, probes).round(3) + 0.0
-        return [data.GetDimensions(), _checksum(data), places.tolist()]
+        data = self.node.GetImageData()
+        return [data.GetDimensions(), _checksum(data, self._is_left_handed), (self._probes.round(3) + 0.0).tolist()]
 
     @property
     def findings(self) -> list[sw.Finding]:
@@ -91,13 +89,29 @@ class Volume:
 
     def coarse_grid(self, dimension: int, node_count: int) -> sitk.Image:
         """An empty image of about that many voxels, whose centres span the volume."""
-        cells = np.array(self.data.GetDimensions()) - 1
-        sides = cells * np.linalg.norm(self.matrix[:3, :3], axis=0)
-        step = (sides[cells > 0].prod() / node_count) ** (1 / max(1, np.count_nonzero(cells)))
+        if self._linear is None:  # its bounding box, which spares the resampling
+            matrix, cells = np.eye(4), np.ceil(np.ptp(self._probes, axis=0))
+            matrix[:3, 3] = self._probes.min(axis=0)
+        else:
+            matrix, cells = self.matrix, np.subtract(self.data.GetDimensions(), 1)
+        sides = cells * np.linalg.norm(matrix[:3, :3], axis=0)
+        step = (sides[cells > 0].prod() / node_count) ** (1 / max(1, int(np.count_nonzero(cells))))
         coarse = np.minimum(np.ceil(sides / step), cells)
         scale = np.diag([*np.maximum(cells, 1) / np.maximum(coarse, 1), 1])
         image = sitk.Image([int(count) + 1 for count in coarse[:dimension]], sitk.sitkUInt8)
-        return frames.set_geometry(image, self.matrix @ scale)
+        return frames.set_geometry(image, matrix @ scale)
+
+    @property
+    def _is_left_handed(self) -> bool:
+        """Slicer reverses the slices of such a volume when it reads it back."""
+        return bool(np.linalg.det(_own_matrix(self.node)) < 0)
+
+    @cached_property
+    def _probes(self) -> Array:
+        """The world positions of a few voxels throughout the volume."""
+        matrix, last = _own_matrix(self.node), np.subtract(self.node.GetImageData().GetDimensions(), 1)
+        indices = np.abs(np.subtract(_PROBES, (0, 0, self._is_left_handed))) * last
+        return frames.transformed(self._placement, indices @ matrix[:3, :3].T + matrix[:3, 3])
 
     @cached_property
     def _flattened(self) -> Node:
@@ -119,35 +133,24 @@ def _own_matrix(node: Node) -> Array:
     return np.asarray(slicer.util.arrayFromVTKMatrix(matrix) @ shift)
 
 
-def _checksum(data: Node) -> int:
+def _checksum(data: Node, reverse: bool) -> int:
     """Remembered by modification time, which VTK never gives to two objects."""
-    if (time := data.GetMTime()) not in _checksums:
-        _checksums[time] = zlib.crc32(vtk_to_numpy(data.GetPointData().GetScalars()))
-    return _checksums[time]
+    if (key := (data.GetMTime(), reverse)) not in _checksums:
+        slices, checksum = vtk_to_numpy(data.GetPointData().GetScalars()).reshape(data.GetDimensions()[2], -1), 0
+        for voxels in slices[::-1] if reverse else slices:
+            checksum = zlib.crc32(voxels, checksum)
+        _checksums[key] = checksum
+    return _checksums[key]
 
 
 def fill_volume(node: Node, image: sitk.Image) -> None:
-    data = _image_data(sitk.GetArrayViewFromImage(image), image)
+    data = image_data(sitk.GetArrayViewFromImage(image), image)
     with slicer.util.NodeModify(node):
         node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(frames.index_to_ras(image)))
         node.SetAndObserveImageData(data)
 
 
-def fill_transform(node: Node, field: sitk.Image) -> None:
-    """From a fixed-to-moving displacement field, which is what Slicer calls the transform from the parent."""
-    data, matrix = _image_data(frames.to_ras(sitk.GetArrayViewFromImage(field)), field), frames.index_to_ras(field)
-    spacing, axes = np.linalg.norm(matrix[:3, :3], axis=0), np.eye(4)
-    axes[:3, :3] = matrix[:3, :3] / spacing
-    data.SetOrigin(matrix[:3, 3])
-    data.SetSpacing(spacing)
-    grid = slicer.vtkOrientedGridTransform()
-    grid.SetDisplacementGridData(data)
-    grid.SetGridDirectionMatrix(slicer.util.vtkMatrixFromArray(axes))
-    grid.SetInterpolationModeToLinear()
-    node.SetAndObserveTransformFromParent(grid)
-
-
-def _image_data(values: Array, like: sitk.Image) -> Node:
+def image_data(values: Array, like: sitk.Image) -> Node:
     data = vtk.vtkImageData()
     data.SetDimensions([*like.GetSize(), 1][:3])
     data.GetPointData().SetScalars(numpy_to_vtk(values.reshape(like.GetNumberOfPixels(), -1), deep=True))

@@ -45,7 +45,7 @@ def register(request: Request, fixed: sitk.Image, moving: sitk.Image, progress: 
         **request.image_options,
     )
     result.complete(lambda stage, share: progress(stage, 0.6 + 0.4 * share))
-    warp, findings, curve = result.warp, [*request.findings, *result.findings], None
+    warp, findings, curve = result.warp, result.findings, None
     with contextlib.suppress(sw.UndefinedError):
         curve = warp.score_curve()
     report = Report(

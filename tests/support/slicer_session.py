@@ -27,8 +27,21 @@ class Session:
         self.application.SetSliceLogics(self._slice_logics)
         self.layout = slicer.vtkMRMLLayoutLogic()
         self.layout.SetMRMLScene(self.scene)
-        self.layout.GetLayoutNode().AddObserver(vtk.vtkCommand.ModifiedEvent, self._add_slice_logics, -1)
-        self.scene.AddObserver(self.scene.EndImportEvent, self._add_slice_logics, -1)
+        self._tags = (
+            self.layout.GetLayoutNode().AddObserver(vtk.vtkCommand.ModifiedEvent, self._add_slice_logics, -1),
+            self.scene.AddObserver(self.scene.EndImportEvent, self._add_slice_logics, -1),
+        )
+
+    def close(self):
+        """Slicer's logics point at each other without owning, so they crash if Python frees them in its own order."""
+        self.layout.GetLayoutNode().RemoveObserver(self._tags[0])
+        self.scene.RemoveObserver(self._tags[1])
+        for view in self._views.values():
+            view.close()
+        for logic in [*self._slice_logics, self.layout, *reversed(self.logics.values())]:
+            logic.SetMRMLScene(None)
+            logic.SetMRMLApplicationLogic(None)
+        self.application.SetSliceLogics(None)
 
     def slice_logic(self, name):
         return self.application.GetSliceLogicByLayoutName(name)
@@ -70,12 +83,11 @@ class Session:
 
 
 class SliceView:
-    """A slice with its markups, model outlines and colour legend. Only `picture` needs OpenGL."""
+    """A slice with its markups, model outlines and the colour legends made after it. Only `picture` needs OpenGL."""
 
     def __init__(self, logic, application):
         self.logic, self._renderer, self._window = logic, vtk.vtkRenderer(), vtk.vtkRenderWindow()
         self._window.SetOffScreenRendering(True)
-        self._window.SetNumberOfLayers(2)  # the legend has its own
         self._window.SetSize(VIEW_SIZE, VIEW_SIZE)
         self._window.AddRenderer(self._renderer)
         self._interactor = vtk.vtkRenderWindowInteractor()
@@ -90,7 +102,11 @@ class SliceView:
             manager.SetMRMLApplicationLogic(application)
             self._managers.AddDisplayableManager(manager)
         self._managers.SetMRMLDisplayableNode(logic.GetSliceNode())
-        logic.GetSliceCompositeNode().Modified()
+
+    def close(self):
+        self._managers.SetMRMLDisplayableNode(None)
+        self._managers = self._markups = None
+        self._window.Finalize()
 
     def picture(self):
         self._image.SetInputConnection(self.logic.GetImageDataConnection())
