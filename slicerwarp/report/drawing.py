@@ -83,8 +83,9 @@ class Panel:
         """Write beside a point, on the side that has more room."""
         x, y = self.plane.project(point)
         side = -1 if x > (self.plane.lower[0] + self.plane.upper[0]) / 2 else 1
-        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "color": "white", "path_effects": HALO}
-        self.axes.annotate(text, (x, y), (6 * side, -11 if below else 4), textcoords="offset points", size=9, **style)
+        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "color": "white", "zorder": 5}
+        offset = 6 * side, -11 if below else 4
+        self.axes.annotate(text, (x, y), offset, textcoords="offset points", size=9, path_effects=HALO, **style)
 
 
 class Sheet:

@@ -48,7 +48,7 @@ def _shown_components(values: Array) -> Array:
 
 
 def _voxels(image: sitk.Image) -> Array:
-    return sitk.GetArrayViewFromImage(image).reshape(*grid_of(image).shape, -1)
+    return np.asarray(sitk.GetArrayViewFromImage(image)).reshape(*grid_of(image).shape, -1)
 
 
 def _sample(voxels: Array) -> Array:
