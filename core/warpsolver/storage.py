@@ -62,7 +62,7 @@ def to_data(solution: Solution) -> Data:
         "repaired": solution.repaired,
         "findings": [finding.to_data() for finding in solution.findings],
         "mapping": _mapping_data(solution.mapping),
-        "check_points": {"fixed": corners.tolist(), "moving": solution.mapping(corners).tolist()},
+        "self_check": {"fixed": corners.tolist(), "moving": solution.mapping(corners).tolist()},
     }
 
 
@@ -117,10 +117,10 @@ def _solution(data: Data) -> Solution:
         bool(data["repaired"]),
     )
     # A changed digit would otherwise give a plausible but wrong warp.
-    corners, images = (_array(data["check_points"][side], 2**d, d) for side in ("fixed", "moving"))
+    corners, images = (_array(data["self_check"][side], 2**d, d) for side in ("fixed", "moving"))
     changes = np.append(solution.residuals - _array(marks["residuals"], n), solution.mapping(corners) - images)
     if not np.abs(changes).max() <= _SELF_CHECK * np.abs([pairs.fixed, pairs.moving]).max():
-        raise ValueError("its coefficients do not reproduce its residuals and check points")
+        raise ValueError("its coefficients do not reproduce its stored values")
     return solution
 
 

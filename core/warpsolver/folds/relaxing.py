@@ -63,7 +63,7 @@ def least_shifted(solution: Solution, region: Region, orientation: int) -> Itera
 def blended(solution: Solution) -> Iterator[Mapping]:
     """Fits with the suspects ever closer to where they belong; then with all ever closer to an affine map.
 
-    Where the far field is held still, that map is the identity.
+    Under anchors or another trend, that map is the identity.
     """
     model = solution.model
     if (suspects := solution.suspects[model.rows]).any():
@@ -71,7 +71,7 @@ def blended(solution: Solution) -> Iterator[Mapping]:
         yield from (model.shifted(share * np.nan_to_num(back)) for share in _BLENDS)
     fixed, moving = model.pairs.fixed[model.rows], model.pairs.moving[model.rows]
     shifts = fixed - moving
-    if solution.options.trend != "identity" and not len(model.pairs.anchors):
+    if solution.options.trend == "affine" and not len(model.pairs.anchors):
         problem = model.estimator.problem
         kind = solution.options.model.partition("mls-")[2] or "affine"
         shifts = PlainEstimator(problem, kind).solve(problem.values)(problem.sites) - problem.values

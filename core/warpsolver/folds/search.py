@@ -85,7 +85,7 @@ def _work_per_point(mapping: Mapping) -> float:
     match mapping:
         case KernelMap():
             costs = [1 if isinstance(term.kernel, RadialKernel) else _PRODUCT_KERNEL_COST for term in mapping.terms]
-            return 50.0 + len(mapping.centres) * sum(costs)
+            return 200.0 + len(mapping.centres) * sum(costs)
         case Composition():
             return sum(map(_work_per_point, mapping.steps))
         case Extrusion():

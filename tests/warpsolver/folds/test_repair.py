@@ -3,6 +3,7 @@ import pytest
 
 from tests.support.fields import oblique_grid
 from tests.support.folds import crossed_pairs, dense_determinants, gentle_pairs, region_in, solve
+from warpsolver.errors import FoldError
 from warpsolver.folds.check import check_folds
 from warpsolver.folds.relaxing import _least_norm
 from warpsolver.folds.repair import repair_folds
@@ -103,6 +104,12 @@ def test_coplanar_landmarks_stay_in_their_plane():
     assert (check.status, repaired.repaired) == ("fold-free", True)
     assert np.abs(grid.point_to_index(repaired.mapping(grid.points()))[:, 2]).max() < 1e-6
     assert check_folds(repaired, Region(grid)).status == "fold-free"
+
+
+def test_a_warp_that_collapses_far_from_its_landmarks_is_refused():
+    point = region_in(2).voxel_sample(1)
+    with pytest.raises(FoldError, match="No fold-free warp"):
+        repair_folds(solve(point, point, kernel="wendland", width=5.0, smoothing=0, trend="none"), region_in(2))
 
 
 def test_least_norm_against_a_general_optimiser():
