@@ -22,7 +22,12 @@ class Registration:
     fold_check: FoldCheck
     image: sitk.Image
     nodes: TransformGrid
-    mask: Region | None
+    region: Region  # what the figures are given for
+    region_name: str  # "mask", "body" or "image"
     checks: Pairs | None
     findings: tuple[Finding, ...]
     input_paths: tuple[str | os.PathLike[str], ...]  # never to be replaced by an output
+
+    @property
+    def mask(self) -> Region | None:
+        return self.region if self.region_name == "mask" else None

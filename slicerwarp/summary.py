@@ -10,7 +10,6 @@ from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage
 from itkadapters.landmarks import Pairs
 from slicerwarp.maps import suggest_in
-from slicerwarp.regions import body_region
 from slicerwarp.registration import Registration
 from slicerwarp.verdict import Units, on_checks, on_error, on_region, on_suspects, units_of
 from slicerwarp.version import __version__
@@ -33,9 +32,7 @@ Data = dict[str, Any]
 def summarise(registration: Registration, progress: Progress) -> Data:
     progress("Summing up", 0)
     warp, check = registration.warp, registration.fold_check
-    region = registration.mask or body_region(registration.fixed.image)
-    name = "mask" if registration.mask else "image" if region.mask is None else "body"
-    figures = {"name": name, **_region_figures(warp, region)}
+    figures = {"name": registration.region_name, **_region_figures(warp, registration.region)}
     checks = _check_figures(warp, registration.checks) if registration.checks else None
     units = (
         Units(float(min(registration.moving.image.GetSpacing()))) if registration.moving.is_picture else units_of(warp)

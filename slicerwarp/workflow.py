@@ -9,16 +9,17 @@ from itkadapters.geometry import grid_of
 from itkadapters.images import load_image
 from itkadapters.images.itk_images import is_itk_image
 from itkadapters.landmarks import Coordinates, PairBy, Pairs, check_placement
-from itkadapters.transforms import TransformGrid, transform_grid
+from itkadapters.transforms import transform_grid
+from slicerwarp import doubts
 from slicerwarp.fitting import anchor_points, fit_pairs, pair_lists
 from slicerwarp.inputs import as_landmarks, is_path
-from slicerwarp.regions import load_mask, mask_region
+from slicerwarp.regions import body_region, load_mask, mask_region
 from slicerwarp.registration import Registration
 from slicerwarp.result import Result
 from slicerwarp.warp import Warp, check_warp
 from slicerwarp.warp_file import ImageGrids
 from warpsolver.errors import FoldError, OptionError
-from warpsolver.findings import Finding, millimetres
+from warpsolver.findings import Finding
 from warpsolver.folds.check import FoldCheck, check_folds
 from warpsolver.folds.repair import repair_folds
 from warpsolver.options import FOLD_RULES, Options, check_choice
@@ -98,7 +99,8 @@ def register(
     pairs = placed_pairs(fixed_points, moving_points, (fixed_list, moving_list))
     checks = None if check_fixed is None else placed_pairs(check_fixed, check_moving, (None, None))
     loaded_mask = None if mask is None else load_mask(mask, grid)
-    region = mask_region(loaded_mask.image, grid) if loaded_mask else None
+    region = mask_region(loaded_mask.image, grid) if loaded_mask else body_region(target.image)
+    region_name = "mask" if loaded_mask else "image" if region.mask is None else "body"
 
     held, grids, step = anchor_points(anchors, grid), ImageGrids(grid, moving_grid), share_of(progress, 0.3, 0.4)
     warp = fit_pairs(pairs, checked, labels, sigma, trusted, held, grids, step)
@@ -115,11 +117,22 @@ def register(
         progress=share_of(progress, 0.6, 1),
     )
     findings = [*target.findings, *source.findings, *(loaded_mask.findings if loaded_mask else ())]
-    findings += [*warp.findings, *_on_checks(checks, pairs), *resampled, *_on_nodes(nodes)]
+    findings += [*warp.findings, *doubts.on_check_points(warp, checks), *resampled, *doubts.on_transform(nodes)]
+    findings += doubts.on_reach(warp, region, region_name, float(moving_grid.spacing.min()))
     paths = filter(is_path, [fixed, moving, fixed_points, moving_points, mask, check_fixed, check_moving])
     return Result(
         Registration(
-            target, source, warp, fold_check, image, nodes, region, checks, tuple(dict.fromkeys(findings)), tuple(paths)
+            target,
+            source,
+            warp,
+            fold_check,
+            image,
+            nodes,
+            region,
+            region_name,
+            checks,
+            tuple(dict.fromkeys(findings)),
+            tuple(paths),
         ),
         as_itk=is_itk_image(moving),
     )
@@ -138,23 +151,3 @@ def handle_folds(warp: Warp, region: Region, rule: str, progress: Progress) -> t
         finding = Finding(check.status, check.sentence, "warning" if check.status == "folds" else "note")
         solution = dataclasses.replace(solution, findings=(*solution.findings, finding)).remembering(solution.model)
     return Warp(solution, warp._grids), check
-
-
-def _on_checks(checks: Pairs | None, pairs: Pairs) -> list[Finding]:
-    if checks is None:
-        return []
-    findings = [Finding(each.code, f"Check points: {each}", each.severity) for each in checks.findings]
-    if shared := len(set(map(tuple, checks.fixed.tolist())) & set(map(tuple, pairs.fixed.tolist()))):
-        sentence = f"{shared} of the check points are also landmarks, so the error measured at them is too low."
-        findings.append(Finding("checks-not-independent", sentence, "warning"))
-    return findings
-
-
-def _on_nodes(nodes: TransformGrid) -> list[Finding]:
-    if nodes.error <= nodes.allowed_error:
-        return []
-    sentence = (
-        f"Between its nodes the stored transform is up to {millimetres(nodes.error)} from the warp, more than a "
-        "quarter of a voxel; a smaller field spacing brings it closer."
-    )
-    return [Finding("coarse-transform", sentence, "warning")]

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
-from scipy import special
 
 from itkadapters.text import one_line
 from slicerwarp.report.drawing import NARROW, data_address, picture_of
@@ -15,8 +14,6 @@ from slicerwarp.report.scene import Scene
 from warpsolver.progress import Progress
 
 MOST_ROWS = 150
-_UNLIKELY = 0.01  # the chance that honest 95% radii hold so few of the check points
-_FAR_LESS_CERTAIN = 4  # the typical radius over the expected error, which is about 2 among the landmarks
 
 
 class Headline(NamedTuple):
@@ -74,20 +71,15 @@ def _number(value: float | None) -> str:
 def _headline(scene: Scene) -> Headline:
     """Never an all-clear: landmarks that agree with each other say little about tissue that is far from them."""
     summary = scene.summary
-    expected, radius, checks = (
-        summary["expected_error_mm"],
-        summary["region"]["error_radius_mm"],
-        summary["check_points"],
-    )
-    if summary["folds"]["status"] == "folds" or any(each["code"] == "unrelated" for each in summary["findings"]):
+    warnings = {each["code"] for each in summary["findings"] if each["severity"] == "warning"}
+    if warnings & {"folds", "unrelated"}:
         return Headline("stop", "Do not use this result as it is")
-    if checks and checks["radii_mm"] and special.bdtr(checks["within_radius"], checks["count"], 0.95) < _UNLIKELY:
+    if "checks-disagree" in warnings:
         return Headline("check", "The check points are further off than predicted")
-    warned = any(each["severity"] == "warning" for each in summary["findings"])
-    if warned or summary["landmarks"]["suspects"] or expected is None:
-        return Headline("check", "Read the warnings before you use this result")
-    if radius and radius["median"] > _FAR_LESS_CERTAIN * max(expected, min(summary["moving"]["spacing"])):
+    if warnings == {"far-from-landmarks"}:
         return Headline("check", "Trust this result only near the landmarks")
+    if warnings:
+        return Headline("check", "Read the warnings before you use this result")
     return Headline("", "No landmark looks wrong, and no fold was found")
 
 

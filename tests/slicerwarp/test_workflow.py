@@ -55,6 +55,7 @@ def test_the_three_ways_to_handle_folds(d):
     assert voxels(warned.jacobian_map).min() < 0
     assert "folds" in codes(warned)
     assert {"1", "2"} <= {label for place in warned.summary["folds"]["places"] for label in place["landmarks"]}
+    assert "folds" not in codes(sw.repair_folds(warned.warp))
     with pytest.raises(sw.FoldError, match="because of landmark"):
         case.register(smoothing=0, folds="fail")
     repaired = case.register(smoothing=0)
@@ -96,6 +97,22 @@ def test_check_points_measure_the_true_error():
     assert "checks-not-independent" in codes(
         case.register(check_fixed=case.fixed_points, check_moving=case.moving_points)
     )
+
+
+def test_check_points_that_miss_their_radii_are_a_finding():
+    case = small_case(2)
+    checks = case.fixed_points[:10] + 1
+    assert "checks-disagree" not in codes(case.register(check_fixed=checks, check_moving=true_warp(checks)))
+    assert "checks-disagree" in codes(case.register(check_fixed=checks, check_moving=true_warp(checks) + 2))
+
+
+def test_landmarks_in_one_corner_do_not_vouch_for_the_rest():
+    case = small_case(2)
+    assert "far-from-landmarks" not in codes(case.register())
+    case.fixed_points = case.fixed_points[0] + (case.fixed_points - case.fixed_points[0]) / 8
+    case.moving_points = true_warp(case.fixed_points) + np.random.default_rng(0).normal(0, 0.3, (24, 2))
+    case.moving_points += 0.8 * np.sin(case.fixed_points[:, ::-1])
+    assert "far-from-landmarks" in codes(case.register())
 
 
 def test_too_few_landmarks_give_no_error_map_and_say_so(tmp_path):

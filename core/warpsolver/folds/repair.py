@@ -41,7 +41,8 @@ def repair_folds(solution: Solution, region: Region, progress: Progress = no_pro
         # The moving fits cannot be proved, so for them a search that finds nothing has to do.
         provable = isinstance(mapping, Composition) or solution.options.model not in MOVING_MODELS
         if found.proved or not (provable or found.folds):
-            findings = (*solution.findings, _what_changed(solution, mapping, before, region))
+            standing = [finding for finding in solution.findings if finding.code not in ("folds", "undecided")]
+            findings = (*standing, _what_changed(solution, mapping, before, region))
             repaired = dataclasses.replace(solution, mapping=mapping, repaired=True, findings=findings)
             return repaired.remembering(solution.model), explain(repaired, region, orientation, found)
     raise FoldError(

@@ -178,9 +178,10 @@ def test_check_points_that_disagree_are_the_headline():
 def test_clustered_landmarks_get_no_all_clear():
     fixed, moving = pairs(12)
     result = registered((fixed / 6 + 20, fixed / 6 + 20 + 8 * (moving - fixed - [4, 0])), model="affine")
-    summary = result.summary | {"comparison": [], "findings": []}
+    findings = [each for each in result.summary["findings"] if each["code"] == "far-from-landmarks"]
+    summary = result.summary | {"comparison": [], "findings": findings}
     page = render_report(result._registration, summary, result.error_map, result.jacobian_map, no_progress)
-    assert "only near the landmarks" in page
+    assert "Trust this result only near the landmarks" in page
 
 
 def test_the_error_maps_colours_are_those_of_its_bar():
