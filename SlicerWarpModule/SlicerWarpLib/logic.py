@@ -17,7 +17,7 @@ from SlicerWarpLib.settings import INPUT_NAMES, POINTS, Node, Role, Settings, Si
 from SlicerWarpLib.views import Views
 from SlicerWarpLib.work import Outcome, Progress, Sketch
 
-_PREVIEW_NODES = 3000
+_PREVIEW_NODES = 2000
 _SLOW_PREVIEW_NODES = 600  # the moving models solve a fit at every node
 
 

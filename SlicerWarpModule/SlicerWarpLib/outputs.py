@@ -17,7 +17,6 @@ from SlicerWarpLib.work import Outcome
 _ERROR_COLOURS = [(0.10, 0.20, 0.60), (0.10, 0.60, 0.70), (0.95, 0.90, 0.25), (1.00, 0.50, 0.05), (0.85, 0.05, 0.10)]
 _JACOBIAN_COLOURS = [(0.05, 0.15, 0.70), (0.40, 0.65, 0.95), (0.95, 0.95, 0.95), (0.98, 0.60, 0.35), (0.70, 0.05, 0.10)]
 _SHADES = 256
-_LEGEND_FONT_SIZE = 9
 _LEAST_JACOBIAN_SPREAD = 0.1
 
 
@@ -97,9 +96,7 @@ def _fill_map(node: Node, image: sitk.Image, low: float, high: float, title: str
     fill_volume(node, image)
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
     legend.SetTitleText(title)
-    legend.SetLabelFormat("%.3g")
-    legend.GetTitleTextProperty().SetFontSize(_LEGEND_FONT_SIZE)
-    legend.GetLabelTextProperty().SetFontSize(_LEGEND_FONT_SIZE)
+    legend.SetLabelFormat("%5.3g")  # Slicer fits the font to the labels, so short ones would be huge
 
 
 def _rounded_up(value: float) -> float:

@@ -36,6 +36,7 @@ def node_ids(scene):
 def test_outputs_hold_the_result_and_are_updated_in_place(session, case, presenter, register, output):
     register(case)
     before, first = node_ids(session.scene), voxels(output("Registered"))
+    assert output("Registered").GetDisplayNode().GetLevel() == case.moving.GetDisplayNode().GetLevel() > 400
     output("Registered").GetDisplayNode().SetWindowLevel(77, 500)
     nudge(case.moving_points, 0, (1, 0, 0))
     presenter.wait()

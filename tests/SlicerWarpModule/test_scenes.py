@@ -76,6 +76,13 @@ def test_version_1_is_read_and_a_newer_scene_is_left_alone(session, case, presen
     stored.SetParameter("Report", "{ damaged")
     state = presenter.wait()
     assert (state.choices, state.report) == (Choices(model="affine", live=False), None)
+    stored.SetParameter(
+        "Report",
+        '{"fingerprint": "0", "verdict": ["Good."], "warnings": [], "notes": [], "description": "affine", '
+        '"kernel": null, "smoothing": null, "scores": {"fixed 2": [7.25, "suspect"]}}',
+    )
+    case.fixed_points.SetAttribute("SlicerWarp.Trusted", '["2"]')
+    assert presenter.wait().rows[1] == ("B", "7.2", "Looks wrong, kept", "warning", True, True)
     stored.SetParameter("Version", "2")
     presenter.change(model="rigid")
     state = presenter.wait()
