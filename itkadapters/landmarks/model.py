@@ -7,16 +7,17 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itkadapters.text import one_line, quoted
+from itkadapters.text import one_line
 from warpsolver.arrays import Array
-from warpsolver.errors import InputError, LandmarkError, OptionError
+from warpsolver.errors import InputError, LandmarkError
 from warpsolver.findings import Finding, list_in_words
+from warpsolver.landmarks import MOST_LANDMARKS
+from warpsolver.options import check_choice
 
 Frame = Literal["lps", "ras", "voxel"]
 Coordinates = Literal["auto", "lps", "ras", "voxel"]
 Side = Literal["fixed", "moving"]
 
-MOST_LANDMARKS = 100_000
 LARGEST_COORDINATE = 1e12
 FRAME_ASSUMED = "frame-assumed"
 
@@ -136,11 +137,6 @@ def _one_per_row(values: ArrayLike, kind: type, what: str, count: int, name: str
 def check_count(count: int, name: str) -> None:
     if count > MOST_LANDMARKS:
         raise InputError(f"There are {count:,} landmarks in {name}, past the limit of {MOST_LANDMARKS:,}; use fewer.")
-
-
-def check_choice(option: str, value: object, choices: Sequence[object]) -> None:
-    if value not in choices:
-        raise OptionError(f"{option} is {quoted(value)}; choose one of {', '.join(map(str, choices))}.")
 
 
 def exchange_ras_lps(points: Array) -> Array:

@@ -13,11 +13,12 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from itkadapters.landmarks.formats.cells import fold
-from itkadapters.landmarks.model import Landmarks, check_choice, name_rows, row_labels
+from itkadapters.landmarks.model import Landmarks, name_rows, row_labels
 from itkadapters.text import quoted
 from warpsolver.arrays import Array, lengths, spread
 from warpsolver.errors import LandmarkError
 from warpsolver.findings import Finding, Severity
+from warpsolver.options import check_choice
 
 PairBy = Literal["auto", "label", "order"]
 RowPairs = list[tuple[int, int]]

@@ -18,13 +18,13 @@ from itkadapters.landmarks.model import (
     Frame,
     Landmarks,
     Side,
-    check_choice,
     flag,
     make_landmarks,
 )
 from itkadapters.text import quoted, read_text
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
+from warpsolver.options import check_choice
 
 # Landmarks that span less than this share of their image were scaled by the wrong unit.
 _LEAST_SPAN = 0.01
@@ -50,7 +50,8 @@ def read_landmarks(
         side: Which half to take from a file of pairs.
         encoding: The text encoding, for a file that is neither UTF-8 nor UTF-16.
     """
-    check_choice("side", side, (None, *get_args(Side)))
+    if side is not None:
+        check_choice("side", side, get_args(Side))
     check_choice(flag("coordinates", side), coordinates, get_args(Coordinates))
     name = Path(path).name
     text = read_text(path, encoding)
