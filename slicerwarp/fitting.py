@@ -1,6 +1,5 @@
 """From two lists of landmarks to a warp."""
 
-import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -16,15 +15,11 @@ from slicerwarp.warp import Warp
 from slicerwarp.warp_file import ImageGrids
 from warpsolver import fit as solver
 from warpsolver.errors import LandmarkError, OptionError
-from warpsolver.fields.blas import single_threaded_blas
 from warpsolver.grid import Grid
 from warpsolver.landmarks import LandmarkPairs
 from warpsolver.options import Options
 from warpsolver.progress import Progress, no_progress
 from warpsolver.region import border_points
-from warpsolver.solution import Solution
-
-_FEW_PAIRS = 200
 
 
 def fit(
@@ -67,7 +62,7 @@ def fit(
         paired = pair_lists(as_landmarks(fixed, "fixed"), as_landmarks(moving, "moving"), pair_by)
         return fit_pairs(paired, checked, labels, sigma, trusted, anchors, progress=progress or no_progress)
     pairs = LandmarkPairs.checked(fixed, moving, labels, sigma, trusted, anchors)
-    return Warp(_solve(pairs, checked, progress or no_progress))
+    return Warp(solver.fit(pairs, checked, progress or no_progress))
 
 
 def pair_lists(fixed: Landmarks, moving: Landmarks, pair_by: PairBy) -> Pairs:
@@ -113,12 +108,6 @@ def fit_pairs(
     )
     if paired.trusted is not None:
         pairs = dataclasses.replace(pairs, trusted=pairs.trusted | paired.trusted)
-    solution = _solve(pairs, options, progress)
+    solution = solver.fit(pairs, options, progress)
     told = dataclasses.replace(solution, findings=(*paired.findings, *solution.findings))
     return Warp(told.remembering(solution.model), grids)
-
-
-def _solve(pairs: LandmarkPairs, options: Options, progress: Progress) -> Solution:
-    """Small fits gain nothing from BLAS's threads, and wait for them while another program, such as Slicer, draws."""
-    with single_threaded_blas() if len(pairs) <= _FEW_PAIRS else contextlib.nullcontext():
-        return solver.fit(pairs, options, progress)

@@ -7,7 +7,9 @@ import types
 import pytest
 import slicer
 
-pytest.importorskip("PySide6")
+from tests.support.system import require_qt
+
+require_qt()
 
 from PySide6 import QtCore, QtWidgets
 from PySide6.QtTest import QTest

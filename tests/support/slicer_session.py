@@ -9,6 +9,7 @@ import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
 from tests.support.mrml import make_scene
+from tests.support.system import require_opengl
 
 MODULE_FOLDER = Path(__file__).parents[2] / "SlicerWarpModule"
 VIEW_SIZE = 320
@@ -110,6 +111,7 @@ class SliceView:
 
     def picture(self):
         self._image.SetInputConnection(self.logic.GetImageDataConnection())
+        require_opengl()
         self._window.Render()
         grab = vtk.vtkWindowToImageFilter(input=self._window)
         grab.Update()

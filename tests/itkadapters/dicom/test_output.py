@@ -1,6 +1,4 @@
-import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -23,6 +21,7 @@ from tests.support.dicom import (
     write_series,
 )
 from tests.support.ramps import OBLIQUE, assert_same_grid, assert_same_image, indices, ramp_image
+from tests.support.system import require_program
 from warpsolver.errors import InputError, OptionError, OutputError
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
@@ -47,9 +46,7 @@ PET = {
 
 
 def run(program, *arguments):
-    if shutil.which(program) is None:
-        stop = pytest.fail if os.environ.get("SLICERWARP_REQUIRE_TOOLS") else pytest.skip
-        stop(f"{program} is not installed")
+    require_program(program)
     result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, errors="replace")
     return result.stdout + result.stderr
 
