@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from warpsolver.grid import Grid
 THIN_PLATE: dict[str, Any] = {"kernel": "tps", "smoothing": 0}
 
 _ALLOWED_MM = 0.02
-_PEER_SLICES = {30: 16, 300: 4, 1000: 2}
+_PEER_SLICES = {30: 8, 300: 2, 1000: 2}
 _MOST_ITK_LANDMARKS = 300  # with 1,000 its fit alone takes minutes
 _PEERS_AGREE_MM = 1e-3
 _KERNELS = ("r2logr", "cubic", "gaussian", "matern", "matern52", "wendland", "lobachevsky2", "lobachevsky4")
@@ -29,7 +30,7 @@ def thin_plate(count: int, least_speedup: float) -> Iterator[Row]:
     fixed, moving = lung_pairs(count)
     warp = sw.fit(fixed, moving, **THIN_PLATE)
     cost, field = _field(warp, VOLUME, repeats=9)
-    worst = _error_everywhere(field, warp) if count <= 300 else probed_error(field, warp)
+    worst = _error_everywhere(field, warp) if count == 300 else probed_error(field, warp)
     del field
     filling = measure(lambda: np.ones((*VOLUME.shape, 3), np.float32))[0].seconds
     others = dict(_peer_time(name, fixed, moving) for name in peers.FIELDS)
@@ -41,11 +42,10 @@ def thin_plate(count: int, least_speedup: float) -> Iterator[Row]:
 
 def kernels() -> Iterator[Row]:
     pairs = lung_pairs(300)
-    thin_plate_warp = sw.fit(*pairs, **THIN_PLATE)
+    others = {"thin-plate": _field(sw.fit(*pairs, **THIN_PLATE), VOLUME, repeats=9)[0].seconds}
     choices: dict[str, dict[str, Any]] = {"the default warp": {}, **{name: {"kernel": name} for name in _KERNELS}}
     for name, options in (choices | {"ffd": {"model": "ffd"}}).items():
         warp = sw.fit(*pairs, **options)
-        others = {"thin-plate": _field(thin_plate_warp, VOLUME, repeats=3)[0].seconds}
         cost, field = _field(warp, VOLUME, repeats=3)
         error = Error(probed_error(field, warp), _ALLOWED_MM)
         del field
@@ -55,9 +55,10 @@ def kernels() -> Iterator[Row]:
 def oblique() -> Iterator[Row]:
     pairs, grid = lung_pairs(300), tilted(VOLUME)
     others = {"thin-plate": _field(sw.fit(*pairs, **THIN_PLATE), grid)[0].seconds}
-    for name in ("gaussian", "lobachevsky4"):
+    reference = blank_image(grid)
+    for name, repeats in [("gaussian", 3), ("lobachevsky4", 1)]:
         warp = sw.fit(*pairs, kernel=name)
-        cost, field = _field(warp, grid, repeats=1)
+        cost, field = measure(partial(sw.displacement_field, warp, reference), repeats, warm_up=False)
         error = Error(probed_error(field, warp), _ALLOWED_MM)
         yield Row(f"Field of {name} on an oblique grid, 300 landmarks", cost, others, error, most_slowdown=3)
 

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ _PEERS_AGREE = 2  # grey levels, at the median voxel
 def volume() -> Iterator[Row]:
     image, pairs = cases.ct_image(VOLUME), cases.lung_pairs(300)
     cost, result = measure(lambda: sw.resample(image, sw.fit(*pairs, **THIN_PLATE), image))
-    others = _reslice_time(image, pairs, result, slices=4)
+    others = _reslice_time(image, pairs, result, slices=2)
     error = Error(_position_error(sw.fit(*pairs, **THIN_PLATE), VOLUME), 0.02)
     yield Row("Fit and resample a CT, thin-plate, 300 landmarks", cost, others, error, least_speedup=25)
     cost = measure(lambda: sw.register(image, image, *pairs).image, 3)[0]
@@ -35,7 +36,7 @@ def volume() -> Iterator[Row]:
 def picture() -> Iterator[Row]:
     image, pairs = cases.rgb_picture(), cases.picture_pairs(100)
     cost, result = measure(lambda: sw.resample(image, sw.fit(*pairs, **THIN_PLATE), image), 3)
-    others = _reslice_time(image, pairs, result, slices=256)
+    others = _reslice_time(image, pairs, result, slices=128)
     error = Error(_position_error(sw.fit(*pairs, **THIN_PLATE), PICTURE), 0.05, "px")
     yield Row("Fit and resample 8192 × 8192 RGB, 100 landmarks", cost, others, error, least_speedup=10)
 
@@ -43,7 +44,7 @@ def picture() -> Iterator[Row]:
 def ten_times() -> Iterator[Row]:
     warp = sw.fit(*cases.lung_pairs(300), **THIN_PLATE)
     large = cases.ct_image(LARGE_VOLUME)
-    cost = measure(lambda: sw.resample(large, warp, large), 3, warm_up=False)[0]
+    cost = measure(lambda: sw.resample(large, warp, large), 1, warm_up=False)[0]
     usual = cases.ct_image(VOLUME)
     others = {"512 × 512 × 128": measure(lambda: sw.resample(usual, warp, usual))[0].seconds}
     allowed = sitk.GetArrayViewFromImage(large).nbytes + _SLAB_BYTES
@@ -100,7 +101,7 @@ def _position_error(warp: sw.Warp, grid: Grid) -> float:
     read = np.empty(points.shape)
     for axis, count in enumerate(grid.size):
         ramp = np.arange(count).reshape(-1, *(1,) * axis)
-        image = filled_image(grid, None, lambda out, ramp=ramp: np.copyto(out, ramp))  # type: ignore[misc]
+        image = filled_image(grid, None, partial(np.copyto, src=ramp))
         result = sw.resample(image, warp, image, interpolation="linear")
         read[:, axis] = sitk.GetArrayViewFromImage(result)[voxels]
     exact = grid.point_to_index(warp(points))
