@@ -4,8 +4,10 @@ import math
 from numbers import Real
 
 import numpy as np
+import SimpleITK as sitk
 
-from itkadapters.images.labels import looks_like_labels
+from itkadapters.images.labels import Content, content_of
+from itkadapters.images.statements import statements_of
 from warpsolver.arrays import Array
 from warpsolver.errors import OptionError
 from warpsolver.findings import Finding, list_in_words
@@ -13,52 +15,19 @@ from warpsolver.findings import Finding, list_in_words
 INTERPOLATIONS = ("auto", "linear", "bspline", "nearest")
 
 _SAMPLE_VOXELS = 1 << 16
-_NEIGHBOUR_PROBES = 1000
-_NEARLY_ALL = 0.95
-_FEW_VALUES = 32
-_VERY_FEW_VALUES = 8
-_VOXELS_PER_LABEL = 8  # a tiny picture has few values too
 _AIR = -1000  # Hounsfield units
 _AIR_RANGE = (-1100, -850)
 _LEAST_AIR_SHARE = 0.02
 _NEAR_AN_END = 0.25  # of the range of values
 
 
-def is_label_map(voxels: Array, modality: str | None) -> bool:
-    """Whether `voxels`, (*shape, components), name regions rather than measure something."""
-    if modality == "SEG":
-        return True
-    sample = _sample(voxels)
-    if np.iscomplexobj(sample) or not np.array_equal(sample, np.rint(sample)):
-        return False
-    # Thin structures such as vessels rarely repeat their neighbours, but have few values; so has a coloured label map.
-    mixed = sample @ np.pi ** np.arange(sample.shape[1])
-    values = np.unique(mixed)
-    if len(values) > _VERY_FEW_VALUES and _hardly_repeats(voxels):
-        return False
-    if 1 < len(values) <= min(_FEW_VALUES, len(sample) / _VOXELS_PER_LABEL):
-        return True
-    return voxels.shape[-1] == 1 and _is_worth_asking(voxels, values) and looks_like_labels(voxels.squeeze())
+def judge_content(image: sitk.Image, voxels: Array, modality: str | None) -> Content:
+    """Whether the image's `voxels`, (*shape, components), name regions or measure something."""
+    return "labels" if modality == "SEG" or statements_of(image).is_labels else content_of(voxels)
 
 
-def _hardly_repeats(voxels: Array) -> bool:
-    """Whether nearly every voxel differs from the next along some axis, as in a ramp or in noise."""
-    shape = voxels.shape[:-1]
-    for axis in np.flatnonzero(np.array(shape) > _VERY_FEW_VALUES):
-        room = np.array(shape) - (np.arange(len(shape)) == axis)
-        here = np.random.default_rng(0).integers(room, size=(_NEIGHBOUR_PROBES, len(shape)))
-        there = here + shape - room
-        if (voxels[tuple(here.T)] != voxels[tuple(there.T)]).any(axis=1).mean() > _NEARLY_ALL:
-            return True
-    return False
-
-
-def _is_worth_asking(voxels: Array, values: Array) -> bool:
-    """An image of one value is the same however it is interpolated."""
-    return len(values) > 1 or bool(voxels.min() < voxels.max())
-
-
-def choose_interpolation(asked: str, voxels: Array, labels: bool) -> tuple[str, list[Finding]]:
+def choose_interpolation(asked: str, voxels: Array, content: Content) -> tuple[str, list[Finding]]:
+    labels = content == "labels"
     if asked not in INTERPOLATIONS:
         raise OptionError(f"There is no interpolation {asked!r}; the choices are {list_in_words(INTERPOLATIONS)}.")
     if asked == "auto" and labels:
@@ -67,6 +36,12 @@ def choose_interpolation(asked: str, voxels: Array, labels: bool) -> tuple[str, 
             "if it holds intensities, ask for linear interpolation."
         )
         return "nearest", [Finding("label-map", sentence)]
+    if asked == "auto" and content == "doubtful":
+        sentence = (
+            "The image may hold labels or coarsely rounded intensities, and was interpolated linearly, which blends "
+            "labels; if it is a label map, give --interpolation nearest."
+        )
+        return "linear", [Finding("may-be-labels", sentence, "warning")]
     if asked == "bspline" and voxels.dtype.kind in "fc" and not np.isfinite(voxels.sum()):
         sentence = (
             "The image has voxels that are not numbers, which a B-spline would spread everywhere, "

@@ -9,7 +9,7 @@ import SimpleITK as sitk
 
 from itkadapters.geometry import filled_image, grid_of
 from itkadapters.images.limits import check_size
-from itkadapters.resampling.choices import choose_background, choose_interpolation, is_label_map
+from itkadapters.resampling.choices import choose_background, choose_interpolation, judge_content
 from itkadapters.resampling.interpolation import is_outside, read_bspline, read_linear, read_nearest
 from warpsolver.arrays import Array
 from warpsolver.errors import InputError
@@ -51,9 +51,9 @@ def resample(
     view = sitk.GetArrayViewFromImage(moving)
     voxels = view.reshape(*source.shape, -1)
     check_size(grid.size, voxels.shape[-1] * voxels.itemsize, "The resampled image")
-    labels = is_label_map(voxels, modality)
-    interpolation, findings = choose_interpolation(interpolation, voxels, labels)
-    fill_value, fill_name = choose_background(background, voxels, labels, modality)
+    content = judge_content(moving, voxels, modality)
+    interpolation, findings = choose_interpolation(interpolation, voxels, content)
+    fill_value, fill_name = choose_background(background, voxels, content == "labels", modality)
 
     warper = _Warper(voxels, source, _READERS[interpolation], fill_value)
     components = voxels.shape[-1] if "vector" in moving.GetPixelIDTypeAsString() else None

@@ -100,9 +100,9 @@ def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: 
         and _is_radial(mapping, grid)
         and RadialSum(mapping, exact, tolerance).fill(grid, out, progress)
     ):
-        # A longer stencil pays only where the mapping is smooth.
-        taps, share = (4, _CREASED_SHARE) if _has_creases(mapping) else (6, 1)
-        AdaptiveSampler(exact, rough_points_in(mapping, grid), share * tolerance, 0, taps).fill(grid, out, progress)
+        tolerance *= _CREASED_SHARE if _has_creases(mapping) else 1
+        taps = 6 if isinstance(mapping, Inverse) else 4  # its tight tolerance repays the longer stencil
+        AdaptiveSampler(exact, rough_points_in(mapping, grid), tolerance, 0, taps).fill(grid, out, progress)
     if shifted:
         out += shift
 
