@@ -16,6 +16,7 @@ class LoadedImage:
     """A 2D or 3D image on an orthogonal grid in LPS.
 
     `name` is safe to show: DICOM paths often hold the patient's name, so a series goes by its modality and number.
+    `segments` holds the header fields that name and colour the segments of a Slicer segmentation.
     """
 
     image: sitk.Image = field(repr=False)
@@ -23,6 +24,7 @@ class LoadedImage:
     findings: tuple[Finding, ...] = ()
     is_picture: bool = False
     dicom: "DicomSource | None" = field(default=None, repr=False)
+    segments: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def modality(self) -> str | None:

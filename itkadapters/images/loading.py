@@ -14,6 +14,7 @@ from itkadapters.images.itk_images import from_itk_image, is_itk_image
 from itkadapters.images.limits import check_geometry, check_size, too_large_for_memory
 from itkadapters.images.loaded import LoadedImage, the
 from itkadapters.images.regridding import is_orthogonal, volume_from_affine
+from itkadapters.images.statements import Statements, attach, statements_of
 from warpsolver.errors import InputError, OptionError
 from warpsolver.progress import Progress, no_progress
 
@@ -42,9 +43,11 @@ def load_image(
         _refuse_series(series, role)
         check_size(image.GetSize(), image.GetSizeOfPixelComponent() * image.GetNumberOfComponentsPerPixel(), subject)
         loaded = LoadedImage(image, "image in memory", is_picture=image.GetDimension() == 2)
-    loaded = _with_plain_grid(_with_two_or_three_axes(loaded, subject), subject)
+    plain = _with_plain_grid(_with_two_or_three_axes(loaded, subject), subject)
+    if plain is not loaded:
+        attach(plain.image, Statements(is_labels=statements_of(loaded.image).is_labels))
     progress(stage, 1.0)
-    return loaded
+    return plain
 
 
 def _load_path(source: str | os.PathLike[str], role: str, series: str | None, progress: Progress) -> LoadedImage:

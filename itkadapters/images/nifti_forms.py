@@ -1,4 +1,4 @@
-"""The qform and sform of a NIfTI-1 header, which ITK does not pass on in full."""
+"""The qform, sform and intent of a NIfTI header, which ITK does not pass on in full."""
 
 import gzip
 import struct
@@ -10,6 +10,8 @@ import numpy as np
 from warpsolver.arrays import Array
 
 HEADER_BYTES = 348
+_NIFTI_2_HEADER_BYTES = 540
+_LABEL_INTENTS = (1002, 1003)  # LABEL, NEURONAME
 _RAS_TO_LPS = np.array([[-1.0], [-1.0], [1.0]])
 _MILLIMETRES_BY_UNIT_CODE = {1: 1000.0, 3: 0.001}
 _SCANNER_CODE = 1
@@ -42,10 +44,25 @@ def is_gzipped(path: Path) -> bool:
         return file.read(2) == b"\x1f\x8b" and path.suffix.lower() == ".gz"
 
 
-def read_forms(path: Path) -> Forms:
+def _read_header(path: Path) -> bytes:
     path = partner(path, ".hdr")
     with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
-        header = file.read(HEADER_BYTES)
+        return file.read(_NIFTI_2_HEADER_BYTES)
+
+
+def has_label_intent(path: Path) -> bool:
+    header = _read_header(path)
+    for order in "<>":
+        size = struct.unpack_from(f"{order}i", header)[0]
+        if size == HEADER_BYTES and header[344:347] in (b"n+1", b"ni1"):
+            return struct.unpack_from(f"{order}h", header, 68)[0] in _LABEL_INTENTS
+        if size == _NIFTI_2_HEADER_BYTES == len(header):
+            return struct.unpack_from(f"{order}i", header, 504)[0] in _LABEL_INTENTS
+    return False
+
+
+def read_forms(path: Path) -> Forms:
+    header = _read_header(path)
     if header[344:347] not in (b"n+1", b"ni1"):  # Analyze
         return Forms()
     order = "<" if struct.unpack_from("<i", header)[0] == HEADER_BYTES else ">"

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.labels import looks_like_labels
+from itkadapters.images.labels import content_of
 from itkadapters.images.limits import check_size
 from warpsolver.arrays import Array, lengths
 from warpsolver.findings import Finding
@@ -98,7 +98,7 @@ def _regrid(
     size = [int(n) for n in last - first + 1]
     check_size([*size, len(new_depths)], voxels[0, 0, 0].nbytes, f"{subject}, on a regular grid,")
 
-    labels = looks_like_labels(voxels)
+    labels = content_of(voxels if voxels.ndim == 4 else voxels[..., None]) == "labels"
     background = float(np.median(voxels[:, [0, 0, -1, -1], [0, -1, 0, -1]].astype(float)))
     working_type = np.result_type(voxels.dtype, np.float32)
     to_index = np.linalg.inv(in_plane)

@@ -1,15 +1,27 @@
 """What the tags of a TIFF file tell, before ITK reads its pixels."""
 
+import shutil
+import struct
+import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from itkadapters.images.itk_io import damaged
 from warpsolver.errors import InputError
+
+if TYPE_CHECKING:
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+ORIENTATION = 274
+TURNED = range(2, 9)
 
 _SUBFILE_TYPE, _WIDTH, _HEIGHT, _PHOTOMETRIC, _SAMPLES = 254, 256, 257, 262, 277
 _OFFSET_AND_LENGTH_TAGS = ((273, 279), (324, 325))  # strips, tiles
-_GREY = (0, 1)
+_GREY, _PALETTE = (0, 1), 3
+_SHORT = 3
 _REDUCED_OR_MASK = (1, 4)
 
 
@@ -43,7 +55,50 @@ def check_layout(path: Path, subject: str) -> None:
         )
 
 
-def _pages(path: Path) -> Iterator[Mapping[int, Any]]:
+def first_page(path: Path) -> Mapping[int, Any]:
+    with closing(_pages(path)) as pages:
+        return next(pages, {})
+
+
+def is_grey(path: Path) -> bool:
+    return first_page(path).get(_PHOTOMETRIC) in _GREY
+
+
+def has_palette(path: Path) -> bool:
+    return first_page(path).get(_PHOTOMETRIC) == _PALETTE
+
+
+@contextmanager
+def as_stored(path: Path, subject: str) -> Iterator[Path]:
+    """`path`, or if its pages ask to be turned, a copy in which they do not.
+
+    ITK mirrors such pages but never turns them, and mostly reduces them to 8-bit RGBA or refuses them.
+    """
+    try:
+        turned = [page.offset for page in _pages(path) if page.get(ORIENTATION) in TURNED]
+    except (EOFError, OverflowError, SyntaxError, ValueError, struct.error):
+        raise damaged(subject) from None
+    if not turned:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(shutil.copyfile(path, Path(folder, "stored.tif")))
+        with copy.open("r+b") as file:
+            start = file.read(4)
+            order = "<" if start.startswith(b"II") else ">"
+            # The number of tags; then each tag's number, type, count and value.
+            layouts = ("Q", "HHQH6x") if b"+" in start else ("H", "HHIH2x")
+            count, entry = (struct.Struct(order + layout) for layout in layouts)
+            for offset in turned:
+                file.seek(offset)
+                entries = entry.iter_unpack(file.read(entry.size * count.unpack(file.read(count.size))[0]))
+                for index in (index for index, (tag, *_) in enumerate(entries) if tag == ORIENTATION):
+                    file.seek(offset + count.size + index * entry.size)
+                    file.write(entry.pack(ORIENTATION, _SHORT, 1, 1))
+        yield copy
+
+
+def _pages(path: Path) -> Generator["ImageFileDirectory_v2", None, None]:
     """The tags of each page, valid until the next is asked for. Raises EOFError where they are cut short."""
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
