@@ -5,10 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
-import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import grid_of
+from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image
@@ -21,13 +20,11 @@ from itkadapters.landmarks.model import (
     flag,
     make_landmarks,
 )
+from itkadapters.landmarks.scaling import in_image_units
 from itkadapters.text import quoted, read_text
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
 from warpsolver.options import check_choice
-
-# Landmarks that span less than this share of their image were scaled by the wrong unit.
-_LEAST_SPAN = 0.01
 
 
 def read_landmarks(
@@ -61,7 +58,8 @@ def read_landmarks(
         raise InputError(
             f"{name} holds no placed landmarks; check that it is the right file, saved after placing them."
         )
-    frame, frame_findings = _choose_frame(chosen, name, coordinates, side)
+    is_calibrated = image is not None and statements_of(image).unit_mm is not None
+    frame, frame_findings = _choose_frame(chosen, name, coordinates, side, is_calibrated)
     dimension = chosen.dimension
     landmarks = make_landmarks(
         [position or [0.0] * dimension for position in chosen.positions],
@@ -74,8 +72,7 @@ def read_landmarks(
     )
     findings = (*text.findings, *choice_findings, *chosen.findings, *frame_findings, *landmarks.findings)
     landmarks = replace(landmarks, findings=findings)
-    if frame != "voxel" and chosen.unit_mm not in (None, 1.0):
-        landmarks = _to_millimetres(landmarks, chosen.unit_mm or 1.0, image)
+    landmarks = in_image_units(landmarks, chosen, image, coordinates, flag("coordinates", side))
     if image is not None:
         return fit_to_image(landmarks, image)
     if frame != "voxel":
@@ -126,11 +123,11 @@ def _choose_list(
 
 
 def _choose_frame(
-    points: PointList, name: str, coordinates: Coordinates, side: Side | None
+    points: PointList, name: str, coordinates: Coordinates, side: Side | None, is_calibrated: bool
 ) -> tuple[Frame, list[Finding]]:
     option = flag("coordinates", side)
     if coordinates != "auto":
-        if points.frame in (None, coordinates):
+        if points.frame in (None, coordinates) or (points.z_is_slice and is_calibrated):
             return coordinates, []
         sentence = f"{name} was read as {coordinates}, as {option} asks, although by its format it is {points.frame}."
         return coordinates, [Finding("frame-overridden", sentence, "warning")]
@@ -156,23 +153,3 @@ def _choose_frame(
         sentence = f"The landmarks of {name} were read as {unit}; if they are millimetres, give {option} lps."
         return "voxel", [Finding(FRAME_ASSUMED, sentence)]
     return points.frame, []
-
-
-def _to_millimetres(landmarks: Landmarks, unit_mm: float, image: sitk.Image | None) -> Landmarks:
-    """Convert, unless the image is in the file's unit too: neither ITK nor Slicer rescales a microscope's image."""
-    converted = replace(landmarks, points=landmarks.points * unit_mm)
-    if image is not None and _suits(landmarks, image) and not _suits(converted, image):
-        sentence = (
-            f"{landmarks.name} is in units of {unit_mm:g} mm, but its landmarks fit their image only as they are, "
-            "so they were not converted and distances are in the image's units."
-        )
-        return replace(landmarks, findings=(*landmarks.findings, Finding("units-kept", sentence, "warning")))
-    sentence = f"{landmarks.name} is in units of {unit_mm:g} mm, so its landmarks were converted to millimetres."
-    return replace(converted, findings=(*landmarks.findings, Finding("units-converted", sentence)))
-
-
-def _suits(landmarks: Landmarks, image: sitk.Image) -> bool:
-    """Whether most landmarks lie in the image, and not all in one speck of it."""
-    grid, points = grid_of(image), fit_to_image(landmarks, image).points
-    span = np.ptp(points, axis=0).max() / (grid.spacing * grid.size).max()
-    return bool(grid.contains(points).mean() > 0.5 and (span >= _LEAST_SPAN or len(points) == 1))

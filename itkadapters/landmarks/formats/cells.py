@@ -1,4 +1,4 @@
-"""Numbers, units and yes-or-no values as they are spelled in tables."""
+"""Numbers and yes-or-no values as they are spelled in tables."""
 
 import re
 import unicodedata
@@ -7,19 +7,6 @@ from collections.abc import Sequence
 from itkadapters.landmarks.formats.point_list import Position
 from itkadapters.text import Row, Table, quoted
 from warpsolver.errors import InputError
-
-# Keys are in the form that `fold` gives, where the micro sign is a Greek mu.
-UNITS_MM = {
-    name: length
-    for length, short, prefix in (
-        (1e-6, "nm", "nano"),
-        (1e-3, "um μm micron microns", "micro"),
-        (1.0, "mm", "milli"),
-        (10.0, "cm", "centi"),
-        (1000.0, "m", ""),
-    )
-    for name in (*short.split(), *(prefix + metre for metre in ("meter", "meters", "metre", "metres")))
-} | {"inch": 25.4, "inches": 25.4}
 
 _YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "vrai"}
 _NO = {"0", "0.0", "false", "no", "n", "falsch", "faux"}

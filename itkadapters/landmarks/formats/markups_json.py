@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from itkadapters.landmarks.formats.cells import UNITS_MM, fold
+from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.formats.point_list import PointList, Position
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
 from itkadapters.landmarks.model import check_count
 from itkadapters.text import MOST_CELLS, one_line, quoted
+from itkadapters.units import UNITS_MM
 from warpsolver.errors import InputError
 
 DEEPEST_NESTING = 32

@@ -16,6 +16,7 @@ class PointList:
         frame: None if the file does not say.
         doubt: Why the frame is unsure, worded to follow the file's name. With no `frame`, the user must decide.
         unit_mm: The length of the file's unit, if it states one.
+        z_is_slice: Whether z counts slices beside an x and y of unstated unit, as in ImageJ.
         needs_image: Whether the indices are useless without their image, unlike the pixels of a picture.
         is_half: Whether this is the fixed or moving half of a file of pairs, as `name` says.
         is_point_list: False for a line, curve or other markup.
@@ -27,6 +28,7 @@ class PointList:
     name: str = ""
     doubt: str = ""
     unit_mm: float | None = None
+    z_is_slice: bool = False
     needs_image: bool = False
     is_half: bool = False
     is_point_list: bool = True

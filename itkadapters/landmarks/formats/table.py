@@ -5,7 +5,7 @@ import re
 
 from itkadapters.landmarks.formats.bare_table import parse_bare_table
 from itkadapters.landmarks.formats.bigwarp import is_bigwarp, parse_bigwarp
-from itkadapters.landmarks.formats.cells import UNITS_MM, NumberReader, is_number, parse_yes_no
+from itkadapters.landmarks.formats.cells import NumberReader, is_number, parse_yes_no
 from itkadapters.landmarks.formats.columns import (
     VOXEL_WORDS,
     CoordinateColumns,
@@ -16,6 +16,7 @@ from itkadapters.landmarks.formats.columns import (
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
 from itkadapters.text import Row, Table, quoted, split_table
+from itkadapters.units import UNITS_MM
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding
 
@@ -187,5 +188,5 @@ def _apply_imagej_rules(points: PointList, header: Row, body: Table, name: str, 
         )
     for (position, _), number in zip(placed, slices, strict=True):
         position.append(number - 1)
-    points.frame = "voxel"
+    points.frame, points.z_is_slice = "voxel", points.frame is None
     points.findings.append(Finding("slices-from-one", f"The slices in {name} were counted from 1, as in ImageJ."))
