@@ -1,12 +1,17 @@
 """Choosing one image among the stacks of a folder, never silently."""
 
 import re
+from collections import defaultdict
 
+from itkadapters.dicom.frames import PROJECTION_MODALITIES
 from itkadapters.dicom.stacks import Stack
 from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
 
 _MOST_LISTED = 40
+_FEWEST_SLICES = 3
+_FLAGS = {"": "--series", "input": "--series"} | {role: f"--{role}-series" for role in ("fixed", "moving", "reference")}
+_OWN_FOLDER = "give a folder with just that series"
 _IDENTIFIERS = (
     "PatientName",
     "PatientID",
@@ -19,7 +24,7 @@ _IDENTIFIERS = (
 
 def choose(stacks: list[Stack], series: str | None, role: str, subject: str) -> tuple[Stack, tuple[Finding, ...]]:
     """`series` is a key from the listing, a series UID or a series description."""
-    flag = f"--{role}-series" if role else "--series"
+    flag = _FLAGS.get(role)
     if series is not None:
         matches = _matching(stacks, str(series).strip())
         if len(matches) == 1:
@@ -33,10 +38,32 @@ def choose(stacks: list[Stack], series: str | None, role: str, subject: str) -> 
         others = list_in_words(stack.name for stack in stacks if stack is not main[0])
         sentence = (
             f"{subject} holds one volume, {main[0].name}, which was used, and localisers or screenshots ({others}), "
-            f"which were not; {flag} chooses another."
+            f"which were not; {f'{flag} chooses another' if flag else f'for another, {_OWN_FOLDER}'}."
         )
         return main[0], (Finding("series-chosen", sentence),)
-    raise InputError(f"{subject} holds {len(stacks)} images; choose one with {flag} NUMBER:\n{_listing(stacks)}")
+    remedy = f"choose one with {flag} NUMBER" if flag else f"choose one, and {_OWN_FOLDER}"
+    if reason := _why_apart(main):
+        raise InputError(
+            f"{subject} holds {len(stacks)} images. {reason}, so they do not form a volume; export the series again "
+            f"from its source, or for a single image {remedy}:\n{_listing(stacks)}"
+        )
+    raise InputError(f"{subject} holds {len(stacks)} images; {remedy}:\n{_listing(stacks)}")
+
+
+def _why_apart(stacks: list[Stack]) -> str | None:
+    """Why single slices, which seem to be those of one volume, were not stacked."""
+    alike = defaultdict(list)
+    for stack in stacks:
+        if len(stack.frames) == 1 and stack.modality not in PROJECTION_MODALITIES:
+            alike[stack.modality, stack.frames[0].size].append(stack)
+    slices = max(alike.values(), key=len, default=[])
+    if len(slices) < _FEWEST_SLICES:
+        return None
+    if unplaced := sum(not stack.is_placed for stack in slices):
+        return f"{unplaced} of them lack a position or orientation (ImagePositionPatient, ImageOrientationPatient)"
+    if len({stack.series_uid for stack in slices}) == len(slices):
+        return f"{len(slices)} of them are slices with a SeriesInstanceUID each, as some anonymisers leave them"
+    return f"{len(slices)} of them are slices that differ in orientation, pixel spacing or kind of pixel"
 
 
 def _matching(stacks: list[Stack], series: str) -> list[Stack]:
