@@ -27,6 +27,7 @@ else:
 
 PathLike = str | os.PathLike[str]
 
+_TO_REPLACE = "add --overwrite (in Python, overwrite=True)"
 _STAGING_PREFIX = ".slicerwarp-partial-"
 
 
@@ -48,7 +49,7 @@ def check_output(
             if folder is False:
                 raise OutputError(f"{path} is a folder; give the name of a file to write.")
             if not overwrite and _entries(path):
-                raise OutputError(f"The folder {path} is not empty; choose another, or add --overwrite.")
+                raise OutputError(f"The folder {path} is not empty; choose another, or {_TO_REPLACE}.")
             _protect_inputs(_owned_entries(path, owned), inputs)
         elif os.path.lexists(path):
             if folder or not path.is_file():
@@ -140,9 +141,7 @@ def _nearest_folder(path: Path) -> Path:
 def _refuse_existing(replaced: list[Path], overwrite: bool) -> None:
     if replaced and not overwrite:
         verb = "exists" if len(replaced) == 1 else "exist"
-        raise OutputError(
-            f"{list_in_words(map(str, replaced))} already {verb}; choose another name, or add --overwrite."
-        )
+        raise OutputError(f"{list_in_words(map(str, replaced))} already {verb}; choose another name, or {_TO_REPLACE}.")
 
 
 def _protect_inputs(replaced: list[Path], inputs: Iterable[PathLike]) -> None:

@@ -14,7 +14,8 @@ from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, w
 from itkadapters.landmarks.model import name_rows, row_labels
 from itkadapters.outputs import check_output, staged_file
 from slicerwarp.imaging import mapping_of
-from slicerwarp.inputs import image_for, is_in_pixels, placed_like, with_geometry
+from slicerwarp.inputs import image_for, is_in_pixels
+from slicerwarp.matching import matched, same_grid, with_geometry
 from slicerwarp.regions import region_for
 from slicerwarp.warp import Warp, check_warp
 from warpsolver.errors import InputError, LandmarkError
@@ -58,21 +59,29 @@ class Carrier:
     def _load_reference(self) -> LoadedImage | None:
         if self.reference is None:
             return None
-        loaded = load_image(self.reference, role="reference", series=self.reference_series)
-        return placed_like(loaded, self._stored[1], "The reference")
+        return load_image(self.reference, role="reference", series=self.reference_series)
 
-    def _in_warp_units(self, loaded: LoadedImage, role: str) -> sitk.Image:
+    def _in_warp_units(self, loaded: LoadedImage, role: str, known: Grid | None) -> LoadedImage:
         image, d = loaded.image, loaded.image.GetDimension()
         if is_in_pixels(self.warp):
-            image = with_geometry(image, Grid(image.GetSize(), np.zeros(d), np.ones(d), np.eye(d)))
-        return image_for(self.warp, image, role).image
+            pixels = Grid(image.GetSize(), np.zeros(d), np.ones(d), np.eye(d))
+            loaded = dataclasses.replace(loaded, image=with_geometry(image, pixels))
+        return image_for(self.warp, matched(loaded, known, f"The {role}", may_move=True), role)
 
     def _carry_image(self, source: Path, output: Path, progress: Progress) -> list[Finding]:
-        loaded = load_image(source, role="input", series=self.series, progress=share_of(progress, 0, 0.2))
-        loaded = placed_like(loaded, self._stored[0], "The input")
-        image, reference = self._in_warp_units(loaded, "input"), self._load_reference()
-        findings = [*loaded.findings, *(reference.findings if reference else ())]
-        grid = grid_of(self._in_warp_units(reference, "reference")) if reference else self._stored[1]
+        given = load_image(source, role="input", series=self.series, progress=share_of(progress, 0, 0.2))
+        loaded, (start, grid) = self._in_warp_units(given, "input", self._stored[0]), self._stored
+        image, reference, findings = loaded.image, self._load_reference(), list(loaded.findings)
+        if start and grid and same_grid(grid_of(given.image), grid) and not same_grid(start, grid):
+            space, remedy = ("moving", "leave out") if self.inverse else ("fixed", "add")
+            sentence = (
+                f"The input lies on the {space} image's grid, where it is being carried to; "
+                f"to carry it the other way, {remedy} --inverse."
+            )
+            findings.append(Finding("wrong-way", sentence, "warning"))
+        if reference:
+            placed = self._in_warp_units(reference, "reference", grid)
+            grid, findings = grid_of(placed.image), findings + list(placed.findings)
         if grid is None:
             grid = grid_of(image)
             sentence = "The warp holds no image grid, so the result is on the input's; --reference chooses another."
@@ -87,8 +96,8 @@ class Carrier:
             modality=loaded.modality,
             progress=share_of(progress, 0.4, 0.9),
         )
-        if is_in_pixels(self.warp):
-            carried = with_geometry(carried, grid_of((reference or loaded).image))
+        if reference or is_in_pixels(self.warp):
+            carried = with_geometry(carried, grid_of((reference or given).image))
         progress("Writing the image", 0.9)
         write_image(carried, output)
         return findings + resampled
@@ -114,6 +123,12 @@ class Carrier:
         points[given.rows] = mapping_of(self.warp, not self.inverse)(given.points)
         labels, placed = row_labels(given), np.isfinite(points[:, 0])
         findings = [*given.findings, *self._on_folds(region_for(self.warp, None, None), progress)]
+        if (start := self._stored[0]) and len(outside := given.rows[~start.contains(given.points)]):
+            sentence = (
+                f"The image that was registered does not reach {name_rows(labels, outside)}, so the warp is a guess "
+                "there; check the coordinates, and whether --inverse is meant."
+            )
+            findings.append(Finding("landmarks-outside", sentence, "warning"))
         if len(lost := given.rows[~placed[given.rows]]):
             sentence = f"The inverse does not converge for {name_rows(labels, lost)}, written without a position."
             findings.append(Finding("no-inverse", sentence, "warning"))
@@ -123,7 +138,8 @@ class Carrier:
         image = None
         if given.coordinates == "voxel" and not given.in_voxels:
             reference = self._load_reference()
-            image = reference.image if reference else _blank(self._stored[1])
+            stored = self._stored[1]
+            image = self._in_warp_units(reference, "reference", stored).image if reference else _blank(stored)
         write_landmarks(carried, output, image=image)
         return findings
 

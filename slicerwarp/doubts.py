@@ -39,7 +39,7 @@ def on_check_points(warp: Warp, checks: Pairs | None) -> Iterator[Finding]:
         yield Finding("checks-disagree", sentence, "warning")
 
 
-def on_reach(warp: Warp, region: Region, name: str, voxel_side: float) -> Iterator[Finding]:
+def on_reach(warp: Warp, region: Region, voxel_side: float) -> Iterator[Finding]:
     """Landmarks that agree with each other say little about tissue that is far from them."""
     try:
         typical = np.median(warp.error_radius(region.voxel_sample(_REACH_SAMPLES)))
@@ -48,8 +48,8 @@ def on_reach(warp: Warp, region: Region, name: str, voxel_side: float) -> Iterat
     at_landmarks = np.median(warp.error_radius(warp.fixed_points[:_REACH_SAMPLES]))
     if typical > max(_FAR_LESS_CERTAIN * max(warp.expected_error or 0, voxel_side), _GROWTH * at_landmarks):
         sentence = (
-            f"Most of the {name} is far from the landmarks, and much less certain than the expected error suggests; "
-            "trust the result only near them, or add some further out."
+            f"Most of the {region.name} is far from the landmarks, and much less certain than the expected error "
+            "suggests; trust the result only near them, or add some further out."
         )
         yield Finding("far-from-landmarks", sentence, "warning")
 

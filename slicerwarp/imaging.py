@@ -42,7 +42,7 @@ def displacement_field(
     """
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
         raise OptionError(f"The tolerance is {tolerance!r}; it must be a positive number of mm.")
-    grid = reference_grid(warp, reference)
+    grid = reference_grid(warp, reference, inverse)
     field = transforms.displacement_field(
         mapping_of(warp, inverse), grid, tolerance=tolerance, progress=progress or no_progress
     )
@@ -57,14 +57,14 @@ def to_sitk(
 ) -> sitk.DisplacementFieldTransform:
     """A transform with a node at every voxel of the reference, for `sitk.Resample`."""
     return transforms.to_sitk(
-        mapping_of(warp, inverse), reference_grid(warp, reference), progress=progress or no_progress
+        mapping_of(warp, inverse), reference_grid(warp, reference, inverse), progress=progress or no_progress
     )
 
 
 def to_itk(warp: Warp, reference: Any, *, inverse: bool = False, progress: Progress | None = None) -> Any:
     """The same as an `itk.DisplacementFieldTransform`, for `itk.ResampleImageFilter`."""
     return transforms.to_itk(
-        mapping_of(warp, inverse), reference_grid(warp, reference), progress=progress or no_progress
+        mapping_of(warp, inverse), reference_grid(warp, reference, inverse), progress=progress or no_progress
     )
 
 
@@ -86,7 +86,8 @@ def resample(
         interpolation: "linear", "bspline" or "nearest"; "auto" is nearest for label maps and linear otherwise.
         background: The value outside the moving image. By default air for CT, white for a slide, else 0.
     """
-    source, grid = image_for(warp, moving, "moving"), reference_grid(warp, reference)
+    source = image_for(warp, moving, "moving", "fixed" if inverse else "moving")
+    grid = reference_grid(warp, reference, inverse)
     image, findings = resampling.resample(
         source.image,
         mapping_of(warp, inverse),
@@ -96,7 +97,7 @@ def resample(
         modality=source.modality,
         progress=progress or no_progress,
     )
-    announce([*source.findings, *findings, *_seen_folds(warp, grid_of(source.image) if inverse else grid)])
+    announce([*findings, *_seen_folds(warp, grid_of(source.image) if inverse else grid)])
     return to_itk_image(image) if is_itk_image(moving) else image
 
 
@@ -105,8 +106,8 @@ def mapping_of(warp: Warp, inverse: bool) -> Mapping:
     return solution.inverse if inverse else solution.mapping
 
 
-def reference_grid(warp: Warp, reference: Any) -> Grid:
-    return grid_of(image_for(warp, reference, "reference").image)
+def reference_grid(warp: Warp, reference: Any, inverse: bool = False) -> Grid:
+    return grid_of(image_for(warp, reference, "reference", "moving" if inverse else "fixed").image)
 
 
 def _seen_folds(warp: Warp, fixed_grid: Grid) -> list[Finding]:

@@ -1,12 +1,10 @@
 """Taking images and landmarks in whatever form they are given."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import SimpleITK as sitk
 
 from itkadapters import landmarks
@@ -14,10 +12,10 @@ from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage, load_image
 from itkadapters.landmarks import Coordinates, Landmarks, Side
 from itkadapters.landmarks.frames import UNSCALED_PIXELS
+from slicerwarp.matching import has_no_geometry, matched
 from slicerwarp.warp import Warp, check_warp
-from warpsolver.errors import InputError
+from warpsolver.errors import InputError, OptionError
 from warpsolver.findings import Finding
-from warpsolver.grid import Grid
 from warpsolver.progress import Progress, no_progress
 
 
@@ -82,6 +80,13 @@ def as_landmarks(
         )
     if not isinstance(source, Landmarks):
         source = landmarks.make_landmarks(source, name=f"the {side} points", coordinates=coordinates)
+    elif coordinates not in ("auto", source.coordinates):
+        raise OptionError(
+            f"The {side} landmarks were already read as {source.coordinates}, so {side}_coordinates cannot make them "
+            f"{coordinates}; give coordinates={coordinates!r} to read_landmarks or make_landmarks instead."
+        )
+    if list_name is not None:
+        raise OptionError(f"{side}_list chooses a list in a file, and the {side} landmarks are no file; leave it out.")
     return source if image is None else landmarks.fit_to_image(source, image)
 
 
@@ -89,39 +94,23 @@ def is_in_pixels(warp: Warp) -> bool:
     return any(finding.code == UNSCALED_PIXELS for finding in warp.findings)
 
 
-def image_for(warp: Warp, source: Any, role: str) -> LoadedImage:
-    """An image that the warp can be used with."""
+def image_for(warp: Warp, source: Any, role: str, space: Side = "fixed") -> LoadedImage:
+    """An image of that space, checked against the warp. One that is given in memory keeps its geometry."""
     dimension = check_warp(warp).pairs.dimension
     loaded = load_image(source, role=role)
     grid = grid_of(loaded.image)
     if grid.dimension != dimension:
-        raise InputError(f"The {role} image is {grid.dimension}D but the warp is {dimension}D; give both alike.")
-    if is_in_pixels(warp) and (grid.origin.any() or not np.allclose(grid.steps, np.eye(dimension))):
+        raise InputError(
+            f"The {role} image is {grid.dimension}D but the warp is {dimension}D; use images of its dimension, "
+            "or fit the landmarks together with their images."
+        )
+    if is_in_pixels(warp) and not has_no_geometry(grid):
         raise InputError(
             f"The warp was fitted in pixels, but the pixels of the {role} image are {grid.spacing[0]:.3g} units wide "
             "or do not start at 0; read the landmarks with their images (image=) and fit them again."
         )
+    if isinstance(source, LoadedImage):  # already checked by whoever loaded it
+        return loaded
+    loaded = matched(loaded, getattr(warp._grids, space), f"The {role} image", may_move=is_path(source))
+    announce(loaded.findings)
     return loaded
-
-
-def placed_like(loaded: LoadedImage, grid: Grid | None, subject: str) -> LoadedImage:
-    """A picture file's spacing is its print resolution, so one of a known picture's size takes that one's geometry."""
-    own = grid_of(loaded.image)
-    if grid is None or not loaded.is_picture or own.size != grid.size or own.origin.any():
-        return loaded
-    if np.allclose(own.steps, grid.steps, rtol=1e-9) and not grid.origin.any():
-        return loaded
-    sentence = (
-        f"{subject} has as many pixels as the image that it belongs to but another pixel size "
-        f"({own.spacing[0]:.6g} against {grid.spacing[0]:.6g}), so they were matched pixel for pixel."
-    )
-    findings = (*loaded.findings, Finding("pixels-matched", sentence))
-    return dataclasses.replace(loaded, image=with_geometry(loaded.image, grid), findings=findings)
-
-
-def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
-    placed = sitk.Image(image)
-    placed.SetOrigin(grid.origin.tolist())
-    placed.SetSpacing(grid.spacing.tolist())
-    placed.SetDirection(grid.direction.ravel().tolist())
-    return placed

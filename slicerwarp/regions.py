@@ -7,7 +7,8 @@ import SimpleITK as sitk
 
 from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage, load_image
-from slicerwarp.inputs import announce, image_for, is_path, placed_like
+from slicerwarp.inputs import announce, image_for, is_path
+from slicerwarp.matching import has_no_geometry, matched
 from slicerwarp.warp import Warp, check_warp
 from warpsolver.errors import InputError
 from warpsolver.grid import Grid
@@ -31,7 +32,9 @@ def region_for(warp: Warp, reference: Any, mask: Any) -> Region:
 
 def load_mask(mask: Any, grid: Grid | None) -> LoadedImage:
     loaded = load_image(mask, role="mask")
-    return placed_like(loaded, grid, "The mask") if is_path(mask) else loaded
+    own = grid_of(loaded.image)
+    from_array = grid is not None and own.size == grid.size and has_no_geometry(own)
+    return matched(loaded, grid, "The mask", may_move=True) if is_path(mask) or from_array else loaded
 
 
 def mask_region(mask: sitk.Image, grid: Grid | None) -> Region:
@@ -43,7 +46,7 @@ def mask_region(mask: sitk.Image, grid: Grid | None) -> Region:
     inside = (np.nan_to_num(voxels) if voxels.dtype.kind == "f" else voxels).any(axis=-1)
     if not inside.any():
         raise InputError("The mask is empty; give an image that is not zero in the region of interest.")
-    region = Region(own, inside)
+    region = Region(own, inside, "mask")
     if grid and not grid.contains(region.voxel_sample(5000)).any():
         raise InputError("The mask lies outside the fixed image; give one that was drawn on the fixed image.")
     return region
@@ -76,5 +79,5 @@ def body_region(image: sitk.Image) -> Region:
     if body.mean() < _LEAST_BODY:
         return Region(grid)
     return Region(
-        Grid(body.shape[::-1], grid.index_to_point(strides // 2), grid.spacing * strides, grid.direction), body
+        Grid(body.shape[::-1], grid.index_to_point(strides // 2), grid.spacing * strides, grid.direction), body, "body"
     )

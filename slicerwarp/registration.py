@@ -23,11 +23,10 @@ class Registration:
     image: sitk.Image
     nodes: TransformGrid
     region: Region  # what the figures are given for
-    region_name: str  # "mask", "body" or "image"
     checks: Pairs | None
     findings: tuple[Finding, ...]
     input_paths: tuple[str | os.PathLike[str], ...]  # never to be replaced by an output
 
     @property
     def mask(self) -> Region | None:
-        return self.region if self.region_name == "mask" else None
+        return self.region if self.region.name == "mask" else None

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import glob
 import json
 import math
 import os
@@ -62,11 +63,12 @@ def write_folder(
         within = field is not None and Path(field).resolve().is_relative_to(Path(folder).resolve())
         # The field is staged first so that it lands last: a folder that fails leaves no field behind.
         staged_field = None if field is None or within else outputs.enter_context(staged_file(field, overwrite))
-        staged = outputs.enter_context(staged_folder(folder, overwrite, RESULT_ENTRIES, inputs=inputs))
+        staged = outputs.enter_context(staged_folder(folder, overwrite, _earlier_entries(folder), inputs=inputs))
         _write_images(contents, staged, image_format, share_of(progress, 0, 0.45, "Writing the images"))
         transforms.write_transform(contents.transform, staged / "transform.h5")
         registration.warp.save(staged / "warp.json")
         _write_landmarks(registration.warp, staged / "landmarks.csv")
+        contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
         findings += _write_summary_and_report(contents, findings, staged, share_of(progress, 0.45, 0.9))
         if field is not None:
             staged_field = staged_field or _place_within(field, folder, staged)
@@ -75,6 +77,14 @@ def write_folder(
             transforms.write_field(vectors, staged_field)
         progress("Writing the result", 1)
     return findings
+
+
+def _earlier_entries(folder: PathLike) -> tuple[str, ...]:
+    """With the field that an earlier result may have in the folder, which would not match the new warp."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+        field = json.loads(Path(folder, "summary.json").read_bytes())["field"]
+        return (*RESULT_ENTRIES, glob.escape(field))
+    return RESULT_ENTRIES
 
 
 def _place_within(field: PathLike, folder: PathLike, staged: Path) -> Path:

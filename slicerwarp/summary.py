@@ -32,7 +32,7 @@ Data = dict[str, Any]
 def summarise(registration: Registration, progress: Progress) -> Data:
     progress("Summing up", 0)
     warp, check = registration.warp, registration.fold_check
-    figures = {"name": registration.region_name, **_region_figures(warp, registration.region)}
+    figures = {"name": registration.region.name, **_region_figures(warp, registration.region)}
     checks = _check_figures(warp, registration.checks) if registration.checks else None
     units = (
         Units(float(min(registration.moving.image.GetSpacing()))) if registration.moving.is_picture else units_of(warp)

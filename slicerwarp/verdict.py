@@ -26,6 +26,11 @@ def units_of(warp: Warp) -> Units:
 def on_error(warp: Warp, units: Units) -> str:
     if warp.expected_error is None:
         return f"The error is unknown: {len(warp.labels)} landmarks are too few to check each other."
+    if warp.repaired:
+        return (
+            f"Before its repair, the fit missed the landmarks by {units(warp.expected_error)} on average when each was "
+            "predicted from the others."
+        )
     return (
         f"Expect an error of about {units(warp.expected_error)} among the landmarks: "
         "that is the average miss when each is predicted from the others."

@@ -100,7 +100,6 @@ def register(
     checks = None if check_fixed is None else placed_pairs(check_fixed, check_moving, (None, None))
     loaded_mask = None if mask is None else load_mask(mask, grid)
     region = mask_region(loaded_mask.image, grid) if loaded_mask else body_region(target.image)
-    region_name = "mask" if loaded_mask else "image" if region.mask is None else "body"
 
     held, grids, step = anchor_points(anchors, grid), ImageGrids(grid, moving_grid), share_of(progress, 0.3, 0.4)
     warp = fit_pairs(pairs, checked, labels, sigma, trusted, held, grids, step)
@@ -118,7 +117,7 @@ def register(
     )
     findings = [*target.findings, *source.findings, *(loaded_mask.findings if loaded_mask else ())]
     findings += [*warp.findings, *doubts.on_check_points(warp, checks), *resampled, *doubts.on_transform(nodes)]
-    findings += doubts.on_reach(warp, region, region_name, float(moving_grid.spacing.min()))
+    findings += doubts.on_reach(warp, region, float(moving_grid.spacing.min()))
     paths = filter(is_path, [fixed, moving, fixed_points, moving_points, mask, check_fixed, check_moving])
     return Result(
         Registration(
@@ -129,7 +128,6 @@ def register(
             image,
             nodes,
             region,
-            region_name,
             checks,
             tuple(dict.fromkeys(findings)),
             tuple(paths),

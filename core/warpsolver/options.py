@@ -25,7 +25,7 @@ MOST_FALLOFF = 4.0
 _MOST_SMOOTHING = 1e30  # far past where only the trend is left
 _MOST_MRLS_SMOOTHING = 1e6  # with much more its equations are singular in float64
 
-_MODELS_THAT_USE = {
+MODELS_THAT_USE = {
     "kernel": ("spline",),
     "width": ("spline",),
     "trend": ("spline",),
@@ -117,7 +117,7 @@ class Options:
 
     def _check_combination(self) -> None:
         for field in dataclasses.fields(self):
-            models, value = _MODELS_THAT_USE.get(field.name, MODELS), getattr(self, field.name)
+            models, value = MODELS_THAT_USE.get(field.name, MODELS), getattr(self, field.name)
             # The moving fits interpolate anyway, so asking them to is no conflict.
             harmless = field.name == "smoothing" and self.interpolates and self.model in MOVING_MODELS
             harmless |= field.name == "kernel" and value == "tps" and self.model == "mrls"

@@ -79,8 +79,9 @@ def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Findi
     if model.frame.plane:
         yield Finding(
             "coplanar",
-            "All fixed landmarks lie in one plane (they are coplanar), so the warp was fitted in it and is repeated on "
-            f"parallel planes, where the error radius is a guess that grows by {OFF_PLANE_SLOPE:g} mm for each mm.",
+            "All fixed landmarks lie in or near one plane (they are coplanar), so the warp was fitted in it and is "
+            f"repeated on parallel planes, where the error radius is a guess that grows by "
+            f"{OFF_PLANE_SLOPE:g} mm for each mm.",
         )
     centres = len(model.mapping.rough_points)
     if options.model == "spline" and options.centres is None and centres < len(model.rows):
@@ -143,7 +144,7 @@ def on_quality(model: Model, options: Options, verdict: Verdict | None, errors: 
         kind = "fit" if options.model in PLAIN_MODELS else "warp"
         yield Finding(
             "poor-model",
-            f"This {kind} misses unseen landmarks by {millimetres(own)} on average, where the default settings miss "
-            f"by {millimetres(best)}.",
+            f"This {kind} misses unseen landmarks{', suspects aside,' * bool(verdict.suspects.any())} by "
+            f"{millimetres(own)} on average, where the default settings miss by {millimetres(best)}.",
             "warning",
         )

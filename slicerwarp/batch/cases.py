@@ -15,6 +15,7 @@ from itkadapters.text import Row, one_line, quoted, read_text, split_table
 from slicerwarp.formats import RESULT_ENTRIES
 from warpsolver.errors import InputError, OptionError
 from warpsolver.findings import Finding, list_in_words
+from warpsolver.options import MODELS_THAT_USE
 
 REQUIRED = ("fixed", "moving", "fixed_points", "moving_points")
 INPUTS = (*REQUIRED, "mask", "check_fixed", "check_moving")
@@ -63,7 +64,8 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
         inputs = {column: _located(cells[column], path.absolute().parent) for column in INPUTS if column in cells}
         try:
             _check_row(row, header, cells)
-            options = shared | {column: parsers[column](cells[column]) for column in parsers if column in cells}
+            own = {column: parsers[column](cells[column]) for column in parsers if column in cells}
+            options = _for_model(shared, own.get("model")) | own
             _check_field(options.get("field"))
             case = Case(name, folder_name(name), inputs, options)
         except OptionError as error:
@@ -78,6 +80,11 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
         )
         findings.append(Finding("columns-unused", sentence))
     return list(cases.values()), findings
+
+
+def _for_model(shared: dict[str, Any], model: str | None) -> dict[str, Any]:
+    """Without the shared options that a row's own model does not have."""
+    return {name: value for name, value in shared.items() if not model or model in MODELS_THAT_USE.get(name, [model])}
 
 
 def folder_name(name: str) -> str:

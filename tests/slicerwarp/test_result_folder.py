@@ -66,7 +66,7 @@ def test_the_table_and_summary_say_what_the_result_says(flat, tmp_path):
 
 
 def test_overwriting_replaces_the_whole_result_and_nothing_else(flat, tmp_path):
-    flat.save(tmp_path, format="mha")
+    flat.save(tmp_path, format="mha", field=tmp_path / "field[1].mha")
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(sw.OutputError, match="--overwrite"):
         flat.save(tmp_path)

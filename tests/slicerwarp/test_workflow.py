@@ -189,3 +189,31 @@ def test_mixed_dimensions_are_refused():
         sw.register(solid.fixed, solid.moving, flat.fixed_points, flat.moving_points)
     with pytest.raises(sw.InputError, match="the warp is 2D"):
         sw.displacement_field(flat.register().warp, solid.fixed)
+
+
+def test_a_mask_made_from_an_array_takes_the_fixed_geometry():
+    case = small_case(3)
+    inside = np.zeros(grid_of(case.fixed).shape, np.uint8)
+    inside[5:9, 5:9, 5:9] = 1
+    result = case.register(mask=sitk.GetImageFromArray(inside))
+    assert result.summary["region"]["volume"] == pytest.approx(64 * np.prod(case.fixed.GetSpacing()))
+    assert "geometry-matched" in codes(result)
+
+
+def test_a_frame_is_never_ignored():
+    case = small_case(3)
+    expected, ras = case.register().warp.fixed_points, case.fixed_points * [-1, -1, 1]
+    case.fixed_points = ras
+    np.testing.assert_array_equal(case.register(fixed_coordinates="ras").warp.fixed_points, expected)
+    case.fixed_points = sw.make_landmarks(ras)
+    with pytest.raises(sw.OptionError, match="already read as lps"):
+        case.register(fixed_coordinates="ras")
+
+
+def test_clicks_on_two_neighbouring_slices_do_not_crush_the_volume():
+    random = np.random.default_rng(0)
+    true = np.column_stack([random.uniform(-90, 90, (14, 2)), np.tile([0, 1.5], 7)])
+    warp = sw.fit(true, true + 5 + random.normal(0, 0.7, true.shape))
+    assert "coplanar" in codes(warp)
+    assert np.linalg.norm(warp([0, 0, 100]) - [5, 5, 105]) < 3
+    assert "coplanar" not in codes(sw.fit(true, true * [1, 1, 2]))

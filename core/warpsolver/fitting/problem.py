@@ -12,6 +12,7 @@ from warpsolver.options import SPLINE_MODELS, Options
 
 # Thickness over length. A cloud thinner than this cannot fix the affine part across it: click noise would.
 _PLANAR = 0.01
+_THIN, _MOST_STRETCH_ERROR = 0.05, 0.1  # up to that thickness, the standard error of that stretch decides
 _STRAIGHT = 1e-3
 
 
@@ -125,10 +126,21 @@ def _check_geometry(fixed: Array, moving: Array, options: Options) -> Plane | No
             "The moving landmarks lie in one plane and the fixed ones do not, so the warp would flatten the image; "
             "check the moving list, or choose the model rigid."
         )
-    if spans["fixed"] == d:
+    if spans["fixed"] == d and (options.interpolates or not _is_thinner_than_its_noise(fixed, moving)):
         return None
     axes = np.linalg.svd(fixed - fixed.mean(axis=0), full_matrices=False)[2][:2].T
     return Plane(fixed.mean(axis=0), _nearest_patient_axes(np.cross(*axes.T)))
+
+
+def _is_thinner_than_its_noise(fixed: Array, moving: Array) -> bool:
+    """Whether a thin cloud, such as clicks on two neighbouring slices, leaves the stretch across it to chance."""
+    n, d = fixed.shape
+    centred, targets = fixed - fixed.mean(axis=0), moving - moving.mean(axis=0)
+    extents = np.linalg.svd(centred, compute_uv=False)
+    if d == 2 or n <= d + 1 or extents[2] > _THIN * extents[0]:
+        return False
+    misses = (targets - centred @ np.linalg.lstsq(centred, targets)[0]) * spread(fixed) / spread(moving)
+    return bool(np.sqrt(np.sum(misses**2) / (d * (n - d - 1))) > _MOST_STRETCH_ERROR * extents[2])
 
 
 def _nearest_patient_axes(normal: Array) -> Array:

@@ -65,7 +65,7 @@ def check_folds(solution: Solution, region: Region, progress: Progress = no_prog
 
 
 def explain(solution: Solution, region: Region, orientation: int, found: Search) -> FoldCheck:
-    mirrored, where = orientation < 0, "image" if region.mask is None else "mask"
+    mirrored = orientation < 0
     warp = "The warp is a mirror image and" if mirrored else "The warp"
     if found.folds:
         clusters = sorted(
@@ -83,7 +83,7 @@ def explain(solution: Solution, region: Region, orientation: int, found: Search)
         )
         return FoldCheck("folds", mirrored, folds, sentence)
     if found.proved:
-        return FoldCheck("fold-free", mirrored, (), f"{warp} is proved free of folds over the whole {where}.")
+        return FoldCheck("fold-free", mirrored, (), f"{warp} is proved free of folds throughout the {region.name}.")
     sentence = (
         f"{warp} shows no fold where it was sampled (least determinant {found.least:.2g}), "
         "but is not proved free of folds between the samples."

@@ -45,9 +45,14 @@ def repair_folds(solution: Solution, region: Region, progress: Progress = no_pro
             findings = (*standing, _what_changed(solution, mapping, before, region))
             repaired = dataclasses.replace(solution, mapping=mapping, repaired=True, findings=findings)
             return repaired.remembering(solution.model), explain(repaired, region, orientation, found)
+    remedy = "correct those landmarks"
+    if len(solution.pairs.anchors) or solution.options.trend != "affine":
+        remedy = "leave out the anchors or the trend, which suit only images that are already aligned"
+    elif solution.options.model != "spline":
+        remedy += ", choose the default model"
     raise FoldError(
-        f"{before.sentence} No fold-free warp of this kind was found; correct those landmarks, choose the default "
-        "model, or accept the folds with the folds option warn."
+        f"{before.sentence} No fold-free warp of this kind was found; {remedy}, "
+        "or accept the folds with the folds option warn."
     )
 
 

@@ -10,7 +10,7 @@ HEADER, ROW = "case,fixed,moving,fixed_points,moving_points", "f.nii,m.nii,f.csv
 def read(tmp_path):
     def read(text, encoding="utf-8", **shared):
         (tmp_path / "cases.csv").write_text(text, encoding)
-        return read_cases(tmp_path / "cases.csv", shared, {"smoothing": float, "field": str})
+        return read_cases(tmp_path / "cases.csv", shared, {"smoothing": float, "field": str, "model": str})
 
     return read
 
@@ -68,3 +68,8 @@ def test_folder_names_are_safe_and_distinct():
     assert all(folder[0].isalnum() and len(folder.encode()) < 255 for folder in folders)
     assert not set("".join(folders)) & set("./\\:")
     assert [folder_name(name) for name in ("007", "a_b", "肝臓 1.2")] == ["007", "a_b", "肝臓 1.2"]
+
+
+def test_a_rows_model_ignores_shared_options_that_it_does_not_have(read):
+    cases = read(f"{HEADER},model\na,{ROW},\nb,{ROW},rigid", kernel="tps", folds="warn")[0]
+    assert [case.options for case in cases] == [{"kernel": "tps", "folds": "warn"}, {"model": "rigid", "folds": "warn"}]

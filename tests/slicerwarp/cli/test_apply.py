@@ -104,3 +104,40 @@ def test_inputs_are_never_replaced(run, tmp_path):
     for output in ("moving.mrk.json", "warp.json"):
         arguments = tmp_path / "warp.json", tmp_path / "moving.mrk.json", "-o", tmp_path / output, "--overwrite"
         assert "would replace the input" in run("apply", *arguments, status=2)
+
+
+@pytest.fixture
+def picture_warp(pictures, tmp_path):
+    files = [tmp_path / name for name in ("fixed.tif", "moving.tif", "fixed.csv", "moving.csv")]
+    sw.register(*files).warp.save(tmp_path / "warp.json")
+    return tmp_path / "warp.json"
+
+
+def test_a_warp_made_at_low_magnification_carries_the_full_size_picture(picture_warp, run, tmp_path):
+    large = np.random.default_rng(1).integers(0, 255, (120, 180), np.uint8)
+    Image.fromarray(large).save(tmp_path / "large_fixed.png")
+    Image.fromarray(np.roll(large, 15, axis=1)).save(tmp_path / "large_moving.tif", dpi=(150, 150))
+    files = tmp_path / "large_moving.tif", "--reference", tmp_path / "large_fixed.png"
+    assert "another magnification" in run("apply", picture_warp, *files, "-o", tmp_path / "out.png")
+    np.testing.assert_array_equal(np.array(Image.open(tmp_path / "out.png"))[:, :165], large[:, :165])
+    Image.fromarray(large[:50]).save(tmp_path / "strip.png")
+    assert "does not cover the same" in run("apply", picture_warp, tmp_path / "strip.png", "-o", tmp_path / "b.png")
+
+
+def test_python_matches_picture_files_and_warns_of_pictures_in_memory(picture_warp, pictures, tmp_path):
+    warp, copy, fixed = sw.load(picture_warp), tmp_path / "no_resolution.png", tmp_path / "fixed.tif"
+    np.testing.assert_array_equal(voxels(sw.resample(copy, warp, fixed))[:, :55], pictures[0][:, :55])
+    np.testing.assert_array_equal(voxels(sw.error_map(warp, copy)), voxels(sw.error_map(warp, fixed)))
+    with pytest.warns(sw.SlicerWarpWarning, match="does not cover the same space"):
+        sw.resample(sw.read_image(copy), warp, fixed)
+
+
+def test_an_input_from_the_wrong_space_is_questioned(run, tmp_path):
+    case = small_case(3)
+    case.write(tmp_path)
+    case.register().warp.save(tmp_path / "warp.json")
+    apply = "apply", tmp_path / "warp.json", "--overwrite"
+    assert "add --inverse" in run(*apply, tmp_path / "fixed.nrrd", "-o", tmp_path / "out.nrrd")
+    assert "Warning" not in run(*apply, tmp_path / "moving.nrrd", "-o", tmp_path / "out.nrrd")
+    (tmp_path / "far.csv").write_text("label,l,p,s\nmoon,2000,0,0\n")
+    assert "does not reach landmark moon" in run(*apply, tmp_path / "far.csv", "-o", tmp_path / "out.csv")

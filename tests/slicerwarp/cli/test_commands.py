@@ -49,6 +49,12 @@ def test_fit_says_when_its_warp_folds(run, tmp_path):
     assert "The warp folds tissue" in printed
 
 
+def test_fit_claims_no_more_than_it_checked(run, tmp_path):
+    inputs = small_case(3).write(tmp_path)
+    assert "throughout the space around the landmarks" in run("fit", *inputs[2:], "-o", tmp_path / "a.json")
+    assert "throughout the image" in run("fit", *inputs[2:], "--fixed-image", inputs[0], "-o", tmp_path / "b.json")
+
+
 def test_compare_ranks_the_models_and_marks_the_choice(run, tmp_path):
     case = small_case(2)
     lines = run("compare", *case.write(tmp_path)[2:], "--model", "rigid").splitlines()
