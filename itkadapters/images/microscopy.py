@@ -16,6 +16,7 @@ from warpsolver.errors import InputError
 from warpsolver.findings import Finding, list_in_words
 
 _DESCRIPTION, _X_RESOLUTION, _Y_RESOLUTION, _SAMPLES = 270, 282, 283, 277
+_FINER_THAN_PRINT_MM = 0.002  # Only a microscope stores such a resolution.
 
 
 class Description(NamedTuple):
@@ -90,8 +91,12 @@ def check_pages(description: Description, page_count: int, subject: str) -> None
 def calibrate(image: sitk.Image, description: Description, subject: str) -> tuple[Finding, ...]:
     """Give `image` its true spacing in millimetres. There are no findings if the file has no usable calibration."""
     own = image.GetSpacing()
-    spacing = [size * _unit_mm(unit) for size, unit in description.sizes[: len(own)]]
-    if not spacing or not all(0 < side < math.inf for side in spacing[:2]):
+    stated = [size * _unit_mm(unit) for size, unit in description.sizes]
+    if stated and all(0 < side < math.inf for side in stated[:2]):
+        spacing, unit_mm = stated[: len(own)], _unit_mm(description.sizes[0][1])
+    elif max(own[:2]) <= _FINER_THAN_PRINT_MM:
+        spacing, unit_mm = [*own[:2], math.nan][: len(own)], UNITS_MM["um"]
+    else:
         return ()
     findings = []
     if not 0 < spacing[-1] < math.inf:
@@ -99,7 +104,7 @@ def calibrate(image: sitk.Image, description: Description, subject: str) -> tupl
         sentence = f"{subject} gives no slice spacing, so its slices are taken to be one pixel's width apart."
         findings.append(Finding("stack-spacing", sentence, "warning"))
     image.SetSpacing(spacing)
-    attach(image, Statements(unit_mm=_unit_mm(description.sizes[0][1]), itk_spacing=list(own)))
+    attach(image, Statements(unit_mm=unit_mm, itk_spacing=list(own)))
     sentence = f"{subject} is calibrated, so its spacing is {_sides(spacing)} mm"
     if all(math.isclose(*pair, rel_tol=1e-5) for pair in zip(own, spacing, strict=True)):
         findings.append(Finding("picture-calibrated", f"{sentence}."))

@@ -113,7 +113,7 @@ def _unscaled(image: sitk.Image, subject: str) -> tuple[Finding, ...]:
             f"{width:.3g} × {height:.3g} × {image.GetSpacing()[2]:.3g} mm, as in Slicer."
         )
         return (Finding("stack-spacing", sentence, "warning"),)
-    if width == height == 1:
+    if np.allclose([width, height], 1):
         return (Finding("picture-spacing", f'{subject} has no physical scale, so 1 "mm" here is 1 pixel.'),)
     pixels = f"{1 / width:.3g}" if width == height else f"{1 / width:.3g} × {1 / height:.3g}"
     sentence = (

@@ -76,7 +76,7 @@ def as_stored(path: Path, subject: str) -> Iterator[Path]:
     """
     try:
         turned = [page.offset for page in _pages(path) if page.get(ORIENTATION) in TURNED]
-    except (EOFError, OverflowError, SyntaxError, ValueError, struct.error):
+    except (EOFError, OverflowError, SyntaxError, TypeError, ValueError, struct.error):
         raise damaged(subject) from None
     if not turned:
         yield path

@@ -17,6 +17,8 @@ from warpsolver.findings import Finding
 
 # Landmarks that span less than this share of their image were scaled by the wrong unit.
 _LEAST_SPAN = 0.01
+# A picture that was measured in micrometres has finer pixels, unless its resolution is only for printing.
+_FINEST_PRINT_MM = 0.02
 
 
 def in_image_units(
@@ -39,10 +41,13 @@ def _from_stated_unit(
     converted = replace(landmarks, points=landmarks.points * unit_mm)
     stated = f"{landmarks.name} is in units of {unit_mm:g} mm"
     if image is not None and not statements_of(image).unit_mm:
-        is_in_pixels = set(image.GetSpacing()) == {1}
+        is_in_pixels = np.allclose(image.GetSpacing(), 1)
+        is_in_print = unit_mm < 1 and min(image.GetSpacing()) > _FINEST_PRINT_MM
         is_picture = statements_of(image).lacks_scale or (image.GetDimension() == 2 and source.frame is None)
         fits, fits_unconverted = _suits(converted, image), _suits(landmarks, image)
-        if (is_picture and (is_in_pixels or not fits)) or (is_in_pixels and fits_unconverted and not fits):
+        if (is_picture and (is_in_pixels or is_in_print or not fits)) or (
+            is_in_pixels and fits_unconverted and not fits
+        ):
             raise InputError(
                 f"{stated}, but its image has no scale that fits them; give the landmarks in pixels, or set the "
                 f"image's scale in ImageJ and save it as TIFF. If the numbers are pixels already, give {option} voxel."

@@ -87,6 +87,17 @@ def test_stated_units_are_refused_on_a_picture_without_a_scale(tmp_path, unit, o
     np.testing.assert_allclose(points / image.GetSpacing(), PIXELS[:, :2] / 20)
 
 
+def test_micrometres_follow_the_resolution_of_a_microscope_but_not_of_a_printer(tmp_path):
+    microns, fine = PIXELS[:, :2] / 2, picture(tmp_path, dpi=(50800, 50800))
+    with pytest.raises(InputError, match="two ways"):
+        read(tmp_path, table("x,y", microns), image=fine)
+    np.testing.assert_allclose(
+        read(tmp_path, table("x,y", microns), image=fine, coordinates="lps").points, microns / 1000
+    )
+    with pytest.raises(InputError, match="no scale that fits"):
+        read(tmp_path, table("x (um),y (um)", microns * 100), image=picture(tmp_path, dpi=(72, 72)))
+
+
 def test_inches_follow_the_resolution_of_a_scan(tmp_path):
     image = picture(tmp_path, dpi=(300, 300))
     points = read(tmp_path, table("x (inch),y (inch)", PIXELS[:, :2] / 300), image=image).points
