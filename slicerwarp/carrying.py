@@ -10,8 +10,10 @@ from itkadapters import resampling
 from itkadapters.geometry import filled_image, grid_of
 from itkadapters.images import LoadedImage, load_image, write_image
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
+from itkadapters.images.segments import on_lost_segments
 from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, write_landmarks
 from itkadapters.landmarks.model import name_rows, row_labels
+from itkadapters.landmarks.writing import on_lost_type
 from itkadapters.outputs import check_output, staged_file
 from slicerwarp.imaging import mapping_of
 from slicerwarp.inputs import image_for, is_in_pixels
@@ -99,8 +101,8 @@ class Carrier:
         if reference or is_in_pixels(self.warp):
             carried = with_geometry(carried, grid_of((reference or given).image))
         progress("Writing the image", 0.9)
-        write_image(carried, output)
-        return findings + resampled
+        write_image(carried, output, given.segments)
+        return findings + resampled + on_lost_segments(given.segments, output)
 
     def _carry_points(self, source: Path, output: Path, progress: Progress) -> list[Finding]:
         given = read_landmarks(
@@ -140,8 +142,8 @@ class Carrier:
             reference = self._load_reference()
             stored = self._stored[1]
             image = self._in_warp_units(reference, "reference", stored).image if reference else _blank(stored)
-        write_landmarks(carried, output, image=image)
-        return findings
+        write_landmarks(dataclasses.replace(carried, markup_type=given.markup_type), output, image=image)
+        return findings + on_lost_type(given, output)
 
     def _on_folds(self, region: Region, progress: Progress) -> list[Finding]:
         check = check_folds(check_warp(self.warp), region, progress)

@@ -4,7 +4,7 @@ import os
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from itkadapters.images.completeness import is_complete
 from itkadapters.images.compression import write_gzip
 from itkadapters.images.formats import io_for_suffix
 from itkadapters.images.itk_io import is_unicode, quiet_itk, read_header, without_metadata
+from itkadapters.images.segments import fields_on, keeps_segments
 from warpsolver.errors import OutputError
 from warpsolver.findings import list_in_words
 
@@ -38,8 +39,11 @@ def default_suffix(image: sitk.Image, is_picture: bool) -> str:
     return next((suffix for suffix in usual if _loss(image, suffix) is None), ".nrrd")
 
 
-def write_image(image: sitk.Image, path: str | os.PathLike[str]) -> None:
-    """Write voxels and geometry, and no other metadata. A failure may leave a partial file: callers stage it."""
+def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mapping[str, str] | None = None) -> None:
+    """Write voxels and geometry, and no metadata but the `segments` of a .seg.nrrd.
+
+    A failure may leave a partial file: callers stage it.
+    """
     path = Path(path)
     suffix = next((suffix for suffix in _SUFFIXES if path.name.lower().endswith(suffix)), None)
     if suffix is None or (suffix == ".mha" and path.suffix != suffix):  # given .MHA, ITK writes two other files
@@ -50,7 +54,7 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str]) -> None:
         if suffix in _NIFTI_SUFFIXES:
             _write_nifti(image, path, compressed=suffix.endswith(".gz"))
         else:
-            _write_with_itk(image, path)
+            _write_with_itk(image, path, fields_on(image, segments) if segments and keeps_segments(path) else {})
         if suffix == ".png":
             _restore_png_spacing(image, path)
     except OSError as error:
@@ -75,11 +79,13 @@ def _loss(image: sitk.Image, suffix: str) -> str | None:
     return None
 
 
-def _write_with_itk(image: sitk.Image, path: Path) -> None:
-    if image.GetMetaDataKeys():
+def _write_with_itk(image: sitk.Image, path: Path, fields: Mapping[str, str]) -> None:
+    if fields or image.GetMetaDataKeys():
         image = sitk.Image(image)
         image.MakeUnique()
         image = without_metadata(image)
+    for key, text in fields.items():
+        image.SetMetaData(key, text)
     io = io_for_suffix(path)
     assert io is not None
     if not is_unicode(path):
@@ -136,7 +142,7 @@ def _nifti_header(image: sitk.Image) -> bytearray:
     tiny.SetSpacing(image.GetSpacing())
     tiny.SetDirection(image.GetDirection())
     with tempfile.TemporaryDirectory() as folder:
-        _write_with_itk(tiny, Path(folder, "header.nii"))
+        _write_with_itk(tiny, Path(folder, "header.nii"), {})
         header = bytearray(Path(folder, "header.nii").read_bytes()[:_NIFTI_HEADER_BYTES])
     struct.pack_into(f"={image.GetDimension()}h", header, _NIFTI_SIZE_OFFSET, *image.GetSize())
     return header

@@ -20,6 +20,9 @@ Side = Literal["fixed", "moving"]
 
 LARGEST_COORDINATE = 1e12
 FRAME_ASSUMED = "frame-assumed"
+POINT_LIST = "Fiducial"
+# Slicer's markups that their control points define, unlike a plane or a box.
+POINT_MARKUPS = (POINT_LIST, "Line", "Angle", "Curve", "ClosedCurve")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Landmarks:
         trusted: Whether each point is known to be right, if the list says.
         coordinates: What the source's numbers were taken to be.
         in_voxels: Whether `points` are still voxel indices, because no image was given.
+        markup_type: Slicer's name for what the points make, such as "ClosedCurve".
     """
 
     points: Array
@@ -47,6 +51,7 @@ class Landmarks:
     trusted: Array | None = None
     coordinates: Frame = "lps"
     in_voxels: bool = False
+    markup_type: str = POINT_LIST
 
     @property
     def row_count(self) -> int:

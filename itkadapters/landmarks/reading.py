@@ -13,6 +13,7 @@ from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image
 from itkadapters.landmarks.model import (
     FRAME_ASSUMED,
+    POINT_LIST,
     Coordinates,
     Frame,
     Landmarks,
@@ -71,7 +72,7 @@ def read_landmarks(
         trusted=chosen.trusted,
     )
     findings = (*text.findings, *choice_findings, *chosen.findings, *frame_findings, *landmarks.findings)
-    landmarks = replace(landmarks, findings=findings)
+    landmarks = replace(landmarks, findings=findings, markup_type=chosen.markup_type)
     landmarks = in_image_units(landmarks, chosen, image, coordinates, flag("coordinates", side))
     if image is not None:
         return fit_to_image(landmarks, image)
@@ -107,7 +108,9 @@ def _choose_list(
         if side and lists[0].is_half and not named(side):
             raise InputError(f"{name} has only {lists[0].name} columns but was given as the {side} landmarks.")
         return lists[0], []
-    matches = (named(side) if side else []) or [each for each in lists if each.is_point_list and each.positions]
+    matches = (named(side) if side else []) or [
+        each for each in lists if each.markup_type == POINT_LIST and each.positions
+    ]
     if len(matches) != 1:
         raise InputError(
             f"{name} holds {len(lists)} lists of points, {list_in_words(titles)}; "

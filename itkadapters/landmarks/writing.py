@@ -10,10 +10,11 @@ import SimpleITK as sitk
 
 from itkadapters.geometry import grid_of
 from itkadapters.landmarks.frames import fit_to_image
-from itkadapters.landmarks.model import Landmarks, row_labels
-from itkadapters.text import write_table
+from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, Landmarks, row_labels
+from itkadapters.text import quoted, write_table
 from warpsolver.arrays import Array
 from warpsolver.errors import OutputError
+from warpsolver.findings import Finding
 
 # Slicer identifies the format by this name; nothing is fetched.
 _SCHEMA = (
@@ -51,6 +52,19 @@ def write_landmarks(landmarks: Landmarks, path: str | os.PathLike[str], *, image
         _write_json(landmarks, path)
 
 
+def on_lost_type(landmarks: Landmarks, path: Path) -> list[Finding]:
+    if _written_type(landmarks, path) == landmarks.markup_type:
+        return []
+    remedy = "a .mrk.json keeps its type" if landmarks.markup_type in POINT_MARKUPS else "draw it again from those"
+    sentence = f"{path.name} holds only the control points of the {quoted(landmarks.markup_type)} markup; {remedy}."
+    return [Finding("markup-type-dropped", sentence, "warning")]
+
+
+def _written_type(landmarks: Landmarks, path: Path) -> str:
+    is_kept = path.suffix.lower() == ".json" and landmarks.markup_type in POINT_MARKUPS
+    return landmarks.markup_type if is_kept else POINT_LIST
+
+
 def _by_row(landmarks: Landmarks, values: Array, unplaced: Any) -> list[Any]:
     """One value for each point, spread over all rows."""
     placed = iter(values.tolist())
@@ -72,7 +86,12 @@ def _write_json(landmarks: Landmarks, path: Path) -> None:
         }
         for number, (label, position) in enumerate(_rows_in_3d(landmarks), 1)
     ]
-    markup = {"type": "Fiducial", "coordinateSystem": "LPS", "coordinateUnits": "mm", "controlPoints": control_points}
+    markup = {
+        "type": _written_type(landmarks, path),
+        "coordinateSystem": "LPS",
+        "coordinateUnits": "mm",
+        "controlPoints": control_points,
+    }
     content = json.dumps({"@schema": _SCHEMA, "markups": [markup]}, indent=2, ensure_ascii=False)
     path.write_text(content + "\n", encoding="utf-8")
 

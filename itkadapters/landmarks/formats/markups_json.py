@@ -9,7 +9,7 @@ import numpy as np
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.formats.point_list import PointList, Position
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
-from itkadapters.landmarks.model import check_count
+from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, check_count
 from itkadapters.text import MOST_CELLS, one_line, quoted
 from itkadapters.units import UNITS_MM
 from warpsolver.errors import InputError
@@ -62,6 +62,7 @@ def _parse_markup(markup: dict[str, Any], name: str) -> PointList:
     check_count(len(control_points), name)
     system = markup.get("coordinatesystem")
     frame, doubt = slicer_frame(None if system is None else str(system).strip())
+    kind = one_line(str(markup.get("type", POINT_LIST)))
     return PointList(
         labels=[str(point.get("label", "")) for point in control_points],
         positions=[
@@ -71,7 +72,7 @@ def _parse_markup(markup: dict[str, Any], name: str) -> PointList:
         doubt=doubt,
         name=one_line(str(markup.get("name", ""))),
         unit_mm=_unit_mm(markup.get("coordinateunits", "mm"), name),
-        is_point_list=fold(str(markup.get("type", "Fiducial"))) == "fiducial",
+        markup_type=next((known for known in POINT_MARKUPS if fold(known) == fold(kind)), kind),
     )
 
 

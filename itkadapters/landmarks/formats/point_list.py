@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from itkadapters.landmarks.model import Frame
+from itkadapters.landmarks.model import POINT_LIST, Frame
 from warpsolver.findings import Finding
 
 Position = list[float] | None
@@ -19,7 +19,7 @@ class PointList:
         z_is_slice: Whether z counts slices beside an x and y of unstated unit, as in ImageJ.
         needs_image: Whether the indices are useless without their image, unlike the pixels of a picture.
         is_half: Whether this is the fixed or moving half of a file of pairs, as `name` says.
-        is_point_list: False for a line, curve or other markup.
+        markup_type: Slicer's name for what the points make, such as a line or curve.
     """
 
     labels: list[str]
@@ -31,7 +31,7 @@ class PointList:
     z_is_slice: bool = False
     needs_image: bool = False
     is_half: bool = False
-    is_point_list: bool = True
+    markup_type: str = POINT_LIST
     sigma: list[float] | None = None
     trusted: list[bool] | None = None
     findings: list[Finding] = field(default_factory=list)
