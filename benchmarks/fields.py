@@ -112,7 +112,7 @@ def _peer_time(name: str, fixed: Array, moving: Array) -> tuple[str, float]:
     used = min(len(fixed), _MOST_ITK_LANDMARKS) if name == "ITK" else len(fixed)
     evaluate, grid = peers.FIELDS[name](fixed[:used], moving[:used]), few_slices(VOLUME, _PEER_SLICES[len(fixed)])
     evaluate(grid.with_size((2, 2, 2)))  # ITK loads its libraries on first use
-    cost, vectors = measure(lambda: evaluate(grid), 3, warm_up=False)
+    cost, vectors = measure(lambda: evaluate(grid), 1 if name == "SciPy" else 3, warm_up=False)  # never the fastest
     points, warp = grid.points()[::101], sw.fit(fixed[:used], moving[:used], **THIN_PLATE)
     if not lengths(points + vectors.reshape(-1, 3)[::101] - warp(points)).max() < _PEERS_AGREE_MM:
         raise RuntimeError(f"{name} computed another field, so the times cannot be compared.")

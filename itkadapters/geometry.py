@@ -30,9 +30,20 @@ def filled_image(
 
     `components` is None for a scalar image. Voxels start as zero.
     """
-    tiny = np.zeros((1,) * grid.dimension + (() if components is None else (components,)), dtype)
-    pixel_type = sitk.GetImageFromArray(tiny, isVector=components is not None).GetPixelID()
-    image = _blank_image([int(count) for count in grid.size], pixel_type, components or 0)
+    image, voxels = blank_image(grid, components, dtype)
+    fill(voxels)
+    return image
+
+
+def blank_image(grid: Grid, components: int | None, dtype: DTypeLike = np.float32) -> tuple[sitk.Image, Array]:
+    """An image of zeros, and its memory, which may be written until the image is first copied."""
+    pixel_type = sitk.GetImageFromArray(np.zeros((1, 1), dtype)).GetPixelID()
+    size = [int(count) for count in grid.size]
+    if components is None:
+        image = sitk.Image(size, pixel_type)
+    else:
+        # SimpleITK zeroes a vector image pixel by pixel, and a scalar one at once.
+        image = sitk.Image([components, *size], pixel_type).ToVectorImage()
     image.SetOrigin(grid.origin.tolist())
     image.SetSpacing(grid.spacing.tolist())
     image.SetDirection(grid.direction.ravel().tolist())
@@ -40,12 +51,4 @@ def filled_image(
     view = sitk.GetArrayViewFromImage(image)
     interface = {**view.__array_interface__, "data": (view.ctypes.data, False)}
     memory = SimpleNamespace(__array_interface__=interface, owners=(image, view))
-    fill(np.asarray(memory).reshape(*grid.shape, *tiny.shape[grid.dimension :]))
-    return image
-
-
-def _blank_image(size: list[int], pixel_type: int, components: int) -> sitk.Image:
-    """Touching new memory takes longer than computing a field, and this filter shares that among the cores."""
-    if components == len(size) and pixel_type in (sitk.sitkVectorFloat32, sitk.sitkVectorFloat64):
-        return sitk.TransformToDisplacementField(sitk.Transform(len(size), sitk.sitkIdentity), pixel_type, size)
-    return sitk.Image(size, pixel_type, components)
+    return image, np.asarray(memory).reshape(*grid.shape, *(() if components is None else (components,)))

@@ -22,7 +22,7 @@ from warpsolver.progress import Progress, no_progress
 
 _STAGE = "Resampling the image"
 _READERS = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
-_PIECE_VOXELS = 1 << 16
+_PIECE_VOXELS = 1 << 17
 _SPLINE_PIECE_VOXELS = 1 << 19
 _FIELD_SHARE = 0.3  # of the time
 _LITTLE_OVERLAP = 0.25

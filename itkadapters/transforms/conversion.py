@@ -1,11 +1,12 @@
 """Displacement fields and displacement-field transforms of a mapping."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import filled_image
+from itkadapters.geometry import blank_image, filled_image
 from itkadapters.transforms.nodes import TransformGrid
 from warpsolver.arrays import Array
 from warpsolver.errors import FoldError
@@ -20,9 +21,11 @@ def displacement_field(
     mapping: Mapping, grid: Grid, *, tolerance: float | None = None, progress: Progress = no_progress
 ) -> sitk.Image:
     """f(x) − x as a float32 vector image; NaN where the mapping is."""
-    return filled_image(
-        grid, grid.dimension, lambda out: displacement(mapping, grid, tolerance=tolerance, out=out, progress=progress)
-    )
+    # Touching new memory takes as long as all but the last step of a field, so they are done side by side.
+    with ThreadPoolExecutor(1) as pool:
+        blank = pool.submit(blank_image, grid, grid.dimension)
+        displacement(mapping, grid, tolerance=tolerance, out=lambda: blank.result()[1], progress=progress)
+        return blank.result()[0]
 
 
 def to_sitk(mapping: Mapping, grid: Grid, *, progress: Progress = no_progress) -> sitk.DisplacementFieldTransform:

@@ -25,7 +25,7 @@ _PLAINLY_WRONG = 8  # times the limit: halving the spacing once will not cure it
 # The share of the tolerance past which a node is wrong, by the number of taps: the error of a longer stencil changes
 # sign more often, so its trail is easier to lose. The share is tighter on coarser levels: an error that they hand on
 # must stay below the limit of the finer levels, where it would be dear to remove.
-_FINEST_SHARE = {2: 0.6, 4: 0.35, 6: 0.35}
+_FINEST_SHARE = {2: 0.45, 4: 0.35, 6: 0.35}
 _SHARE_PER_LEVEL = 0.8
 _LEAST_SHARE = 0.17
 

@@ -1,8 +1,9 @@
 """The displacement field of any mapping, by the fastest method that suits it."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -44,20 +45,22 @@ def displacement(
     grid: Grid,
     *,
     tolerance: float | None = None,
-    out: Array | None = None,
+    out: Array | Callable[[], Array] | None = None,
     progress: Progress = no_progress,
 ) -> Array:
     """f(x) − x at every voxel, as float32 (*grid.shape, d), and NaN at just the voxels where the mapping is.
 
     Each vector is within `tolerance` (see `default_tolerance`) of the exact one, unless single precision cannot hold
     that: the limit is 2e-6 of the field's range, plus the rounding of the stored value.
+
+    `out` may be a function, which is called as late as possible, so that the array can be allocated meanwhile.
     """
-    out = output_array((*grid.shape, grid.dimension), out)
+    target = functools.cache(lambda: output_array((*grid.shape, grid.dimension), out() if callable(out) else out))
     progress = share_of(progress, 0, 1, _STAGE)
     progress(_STAGE, 0)
-    _fill(mapping, grid, default_tolerance(mapping, grid) if tolerance is None else tolerance, out, progress)
+    _fill(mapping, grid, default_tolerance(mapping, grid) if tolerance is None else tolerance, target, progress)
     progress(_STAGE, 1)
-    return out
+    return target()
 
 
 def displacement_in_blocks(
@@ -73,13 +76,13 @@ def displacement_in_blocks(
         yield box, displacement(mapping, block, tolerance=tolerance, out=out, progress=part)
 
 
-def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: Progress) -> None:
+def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Callable[[], Array], progress: Progress) -> None:
     if isinstance(mapping, Extrusion) and (layer := first_layer(mapping, grid, tolerance)):
         axis, layer_grid = layer
         step = grid.steps[:, grid.dimension - 1 - axis]
         climb = (step @ mapping.plane.normal) * mapping.rise - step
         first = displacement(mapping, layer_grid, tolerance=0.9 * tolerance, progress=progress)
-        for number, target in enumerate(np.moveaxis(out, axis, 0)):
+        for number, target in enumerate(np.moveaxis(out(), axis, 0)):
             np.add(first.squeeze(axis), (number * climb).astype(np.float32), out=target)
         return
 
@@ -94,7 +97,7 @@ def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: 
         return np.asarray(mapping(points) - points - shift)
 
     if isinstance(mapping, KernelMap) and is_separable(mapping, grid, tolerance):
-        fill_separable(dataclasses.replace(mapping, offset=mapping.offset - shift), grid, tolerance, out, progress)
+        fill_separable(dataclasses.replace(mapping, offset=mapping.offset - shift), grid, tolerance, out(), progress)
     elif not (
         isinstance(mapping, KernelMap)
         and _is_radial(mapping, grid)
@@ -102,9 +105,9 @@ def _fill(mapping: Mapping, grid: Grid, tolerance: float, out: Array, progress: 
     ):
         tolerance *= _CREASED_SHARE if _has_creases(mapping) else 1
         taps = 6 if isinstance(mapping, Inverse) else 4  # its tight tolerance repays the longer stencil
-        AdaptiveSampler(exact, rough_points_in(mapping, grid), tolerance, 0, taps).fill(grid, out, progress)
+        AdaptiveSampler(exact, rough_points_in(mapping, grid), tolerance, 0, taps).fill(grid, out(), progress)
     if shifted:
-        out += shift
+        np.add(out(), shift, out=out())
 
 
 def _is_radial(mapping: KernelMap, grid: Grid) -> bool:

@@ -27,7 +27,7 @@ _BASE_NODES = 2000
 _BATCH_NODES = 1 << 17
 _PROBES = 192
 _PROBE_SHARE = 0.6  # of the tolerance: the probes need not hit the worst node
-_DROPPED_SHARES = (1 / 2, 1 / 8, 1 / 32)  # of the tolerance, for what windows leave out; one for each attempt
+_DROPPED_SHARES = (0.6, 1 / 8, 1 / 32)  # of the tolerance, for what windows leave out; one for each attempt
 _CROWD_STEPS = 6  # centres within this many steps of each other leave out errors in the same places
 _FLOAT32_ROUNDING = 1e-6
 
@@ -67,8 +67,8 @@ class RadialSum:
     exact: Callable[[Array], Array]
     tolerance: float
 
-    def fill(self, grid: Grid, out: Array, progress: Progress) -> bool:
-        """Fill `out`, unless coefficients cancel so much that adaptive sampling, which sees only the sum, is better."""
+    def fill(self, grid: Grid, out: Callable[[], Array], progress: Progress) -> bool:
+        """Fill `out()`, unless coefficients cancel so much that sampling the sum adaptively is better."""
         levels = ladder(grid, _TAPS, _BASE_NODES)
         m = len(self.mapping.centres)
         for share in _DROPPED_SHARES:
@@ -128,14 +128,14 @@ class RadialSum:
         rims = indices[worst] + directions * (radii[ranks[worst], None] / grid.spacing + 1)
         return _Step(level, windows, rims, dropped, float(errors.max()))
 
-    def _climb(self, base: Grid, steps: list[_Step], out: Array, progress: Progress) -> bool:
+    def _climb(self, base: Grid, steps: list[_Step], out: Callable[[], Array], progress: Progress) -> bool:
         values = at_points(self.exact, base.points()).reshape(*base.shape, -1).astype(np.float32)
         if not steps:
-            out[...] = values
+            out()[...] = values
         marks = np.cumsum([0, *(step.cost + step.level.grid.voxel_count for step in steps)])
         for number, step in enumerate(steps):
             part = share_of(progress, marks[number] / marks[-1], marks[number + 1] / marks[-1])
-            finer = out if step is steps[-1] else np.empty((*step.level.grid.shape, out.shape[-1]), np.float32)
+            finer = out() if step is steps[-1] else np.empty((*step.level.grid.shape, values.shape[-1]), np.float32)
             interpolate(values, step.level, _TAPS, finer, share_of(part, 0, 0.7))
             values = finer
             self._add_windows(values, step, share_of(part, 0.7, 1))

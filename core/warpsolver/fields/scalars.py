@@ -30,7 +30,7 @@ def sample_scalar(
     """`function`, from (n, d) points to (n,), as float32 on the grid, to within max(absolute, relative · |value|).
 
     It may have cusps at `rough_points`, and is called from several threads. Interpolation is linear, so the map never
-    leaves the function's range.
+    leaves the function's range. Creases away from those points can exceed the tolerance a little: leave a margin.
     """
     out = output_array(grid.shape, out)
     progress = share_of(progress, 0, 1, "Computing the map")
