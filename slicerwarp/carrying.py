@@ -7,7 +7,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters import resampling
-from itkadapters.geometry import filled_image, grid_of
+from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage, load_image, write_image
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
 from itkadapters.images.segments import on_lost_segments
@@ -15,6 +15,7 @@ from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, w
 from itkadapters.landmarks.model import name_rows, row_labels
 from itkadapters.landmarks.writing import on_lost_type
 from itkadapters.outputs import check_output, staged_file
+from slicerwarp.image_grids import ImageGrid
 from slicerwarp.imaging import mapping_of
 from slicerwarp.inputs import image_for, is_in_pixels
 from slicerwarp.matching import matched, same_grid, with_geometry
@@ -53,7 +54,7 @@ class Carrier:
             return (self._carry_image if is_image else self._carry_points)(source, staged, progress)
 
     @property
-    def _stored(self) -> tuple[Grid | None, Grid | None]:
+    def _stored(self) -> tuple[ImageGrid | None, ImageGrid | None]:
         """The grids on which the warp was made: where the input comes from, and where it goes."""
         fixed, moving = self.warp._grids
         return (fixed, moving) if self.inverse else (moving, fixed)
@@ -72,7 +73,9 @@ class Carrier:
 
     def _carry_image(self, source: Path, output: Path, progress: Progress) -> list[Finding]:
         given = load_image(source, role="input", series=self.series, progress=share_of(progress, 0, 0.2))
-        loaded, (start, grid) = self._in_warp_units(given, "input", self._stored[0]), self._stored
+        start = self._stored[0]
+        grid: Grid | None = self._stored[1]
+        loaded = self._in_warp_units(given, "input", start)
         image, reference, findings = loaded.image, self._load_reference(), list(loaded.findings)
         if start and grid and same_grid(grid_of(given.image), grid) and not same_grid(start, grid):
             space, remedy = ("moving", "leave out") if self.inverse else ("fixed", "add")
@@ -150,5 +153,5 @@ class Carrier:
         return [Finding("folds", check.sentence, "warning")] if check.status == "folds" else []
 
 
-def _blank(grid: Grid | None) -> sitk.Image | None:
-    return grid and filled_image(grid, None, lambda voxels: None, np.uint8)
+def _blank(grid: ImageGrid | None) -> sitk.Image | None:
+    return grid.blank_image() if grid else None

@@ -10,9 +10,9 @@ from itkadapters.geometry import grid_of
 from itkadapters.images import load_image
 from itkadapters.images.itk_images import is_itk_image
 from itkadapters.landmarks import Landmarks, PairBy, Pairs, pair_landmarks
+from slicerwarp.image_grids import ImageGrids
 from slicerwarp.inputs import as_landmarks, is_path
 from slicerwarp.warp import Warp
-from slicerwarp.warp_file import ImageGrids
 from warpsolver import fit as solver
 from warpsolver.errors import LandmarkError, OptionError
 from warpsolver.grid import Grid

@@ -8,8 +8,8 @@ import dataclasses
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage
+from slicerwarp.image_grids import ImageGrid
 from warpsolver.findings import Finding
 from warpsolver.grid import Grid
 
@@ -26,8 +26,10 @@ def has_no_geometry(grid: Grid) -> bool:
 
 def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: bool) -> LoadedImage:
     """The image, put where `known` lies if it plainly shows the same and `may_move`; with a finding if they differ."""
-    own = grid_of(loaded.image)
+    own = ImageGrid.of(loaded.image)
     if known is None or own.dimension != known.dimension or same_grid(own, known):
+        return loaded
+    if own.unit_mm and isinstance(known, ImageGrid) and known.unit_mm:  # both scales are true
         return loaded
     unplaced = has_no_geometry(own) if own.dimension == 3 else not own.origin.any()
     if not unplaced or (own.dimension == 3 and own.size != known.size):

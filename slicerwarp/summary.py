@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage
 from itkadapters.landmarks import Pairs
+from slicerwarp.image_grids import ImageGrid
 from slicerwarp.maps import suggest_in
 from slicerwarp.registration import Registration
 from slicerwarp.verdict import Units, on_checks, on_error, on_region, on_suspects, units_of
 from slicerwarp.version import __version__
 from slicerwarp.warp import Warp, check_warp
-from slicerwarp.warp_file import grid_data
 from warpsolver.arrays import lengths
 from warpsolver.errors import LandmarkError, UndefinedError
 from warpsolver.fields.work import at_points
@@ -63,7 +62,7 @@ def summarise(registration: Registration, progress: Progress) -> Data:
 
 
 def _image_data(loaded: LoadedImage) -> Data:
-    return {"name": loaded.name, "modality": loaded.modality, **grid_data(grid_of(loaded.image))}
+    return {"name": loaded.name, "modality": loaded.modality, **ImageGrid.of(loaded.image).to_data()}
 
 
 def _fit_data(warp: Warp) -> Data:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from slicerwarp.warp_file import ImageGrids, read_warp, write_warp
+from slicerwarp.image_grids import ImageGrids
+from slicerwarp.warp_file import read_warp, write_warp
 from warpsolver.arrays import Array, lengths
 from warpsolver.bending import bending_energy, principal_warps
 from warpsolver.comparison import Candidate, compare, describe, kernel_name

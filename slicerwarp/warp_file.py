@@ -3,30 +3,18 @@
 import json
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from itkadapters.images.limits import check_size
 from itkadapters.outputs import staged_file
+from slicerwarp.image_grids import ImageGrid, ImageGrids
 from warpsolver.errors import InputError, SlicerWarpError
-from warpsolver.grid import Grid
 from warpsolver.solution import Solution
 from warpsolver.storage import from_data, to_data
 
 _MOST_BYTES = 256 << 20
-_GEOMETRY = ("origin", "spacing", "direction")
-
-
-class ImageGrids(NamedTuple):
-    """The geometry of the images that a warp was made for, where it is known."""
-
-    fixed: Grid | None = None
-    moving: Grid | None = None
 
 
 def write_warp(solution: Solution, grids: ImageGrids, path: str | os.PathLike[str], overwrite: bool) -> None:
-    data = to_data(solution) | {"images": {side: grid and grid_data(grid) for side, grid in grids._asdict().items()}}
+    data = to_data(solution) | {"images": {side: grid and grid.to_data() for side, grid in grids._asdict().items()}}
     lines = (f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items())
     with staged_file(path, overwrite) as staged:
         staged.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii")
@@ -48,22 +36,7 @@ def read_warp(source: str | os.PathLike[str]) -> tuple[Solution, ImageGrids]:
     solution = from_data(data, path.name)
     try:
         images = data.get("images") or {}
-        return solution, ImageGrids(*(_grid(images.get(side), solution.pairs.dimension) for side in ImageGrids._fields))
+        stored, d = [images.get(side) for side in ImageGrids._fields], solution.pairs.dimension
+        return solution, ImageGrids(*(None if grid is None else ImageGrid.from_data(grid, d) for grid in stored))
     except (SlicerWarpError, LookupError, TypeError, ValueError, AttributeError, OverflowError):
         raise InputError(damaged.replace("{}", "its image geometry makes no sense")) from None
-
-
-def grid_data(grid: Grid) -> dict[str, Any]:
-    return {"size": [int(count) for count in grid.size]} | {name: getattr(grid, name).tolist() for name in _GEOMETRY}
-
-
-def _grid(data: Any, d: int) -> Grid | None:
-    if data is None:
-        return None
-    origin, spacing, direction = (np.array(data[name], float) for name in _GEOMETRY)
-    grid = Grid(tuple(map(int, data["size"])), origin.reshape(d), spacing.reshape(d), direction.reshape(d, d))
-    check_size(grid.size, 1, "The grid")
-    usable = np.isfinite([*grid.origin, *grid.spacing]).all() and (grid.spacing > 0).all() and grid.dimension == d
-    if not (usable and np.allclose(grid.direction.T @ grid.direction, np.eye(d), atol=1e-2)):
-        raise ValueError
-    return grid

@@ -5,19 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from itkadapters import resampling
-from itkadapters.geometry import grid_of
 from itkadapters.images import load_image
 from itkadapters.images.itk_images import is_itk_image
 from itkadapters.landmarks import Coordinates, PairBy, Pairs, check_placement
 from itkadapters.transforms import transform_grid
 from slicerwarp import doubts
 from slicerwarp.fitting import anchor_points, fit_pairs, pair_lists
+from slicerwarp.image_grids import ImageGrid, ImageGrids
 from slicerwarp.inputs import as_landmarks, is_path
 from slicerwarp.regions import body_region, load_mask, mask_region
 from slicerwarp.registration import Registration
 from slicerwarp.result import Result
 from slicerwarp.warp import Warp, check_warp
-from slicerwarp.warp_file import ImageGrids
 from warpsolver.errors import FoldError, OptionError
 from warpsolver.findings import Finding
 from warpsolver.folds.check import FoldCheck, check_folds
@@ -79,7 +78,7 @@ def register(
 
     target = load_image(fixed, role="fixed", series=fixed_series, progress=share_of(progress, 0, 0.15))
     source = load_image(moving, role="moving", series=moving_series, progress=share_of(progress, 0.15, 0.3))
-    grid, moving_grid = grid_of(target.image), grid_of(source.image)
+    grid, moving_grid = ImageGrid.of(target.image), ImageGrid.of(source.image)
     if grid.dimension != moving_grid.dimension:
         raise OptionError(
             f"The fixed image is {grid.dimension}D and the moving one {moving_grid.dimension}D; give both alike."

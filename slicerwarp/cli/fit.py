@@ -8,6 +8,7 @@ import click
 
 from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
+from warpsolver.findings import Finding
 from warpsolver.options import Options
 from warpsolver.progress import Progress, share_of
 
@@ -65,25 +66,27 @@ def compare(**arguments: Any) -> None:
 
 
 def _fitted(arguments: dict[str, Any], progress: Progress) -> "Warp":
-    from itkadapters.geometry import grid_of
     from itkadapters.images import load_image
     from itkadapters.landmarks import check_placement
     from slicerwarp.fitting import anchor_points, fit_pairs, pair_lists
+    from slicerwarp.image_grids import ImageGrid, ImageGrids
     from slicerwarp.inputs import as_landmarks
-    from slicerwarp.warp_file import ImageGrids
 
     checked = Options(**{f.name: arguments[f.name] for f in dataclasses.fields(Options) if f.name in arguments})
     lists, grids, stated = [], [], {}
+    findings: list[Finding] = []
     for side in ("fixed", "moving"):
         path, coordinates = arguments.get(f"{side}_image"), arguments.get(f"{side}_coordinates", "auto")
-        image = None if path is None else load_image(path, role=side, series=arguments.get(f"{side}_series")).image
+        loaded = None if path is None else load_image(path, role=side, series=arguments.get(f"{side}_series"))
+        image = loaded.image if loaded else None
+        findings += loaded.findings if loaded else ()
         points, name = arguments[f"{side}_points"], arguments.get(f"{side}_list")
         lists.append(as_landmarks(points, side, image, coordinates, name, arguments.get("encoding")))
-        grids.append(None if image is None else grid_of(image))
+        grids.append(None if image is None else ImageGrid.of(image))
         stated[f"{side}_stated"] = coordinates != "auto"
     pairs = pair_lists(lists[0], lists[1], arguments.get("pair_by", "auto"))
     if grids[0] and grids[1]:
-        placement = check_placement(pairs, grids[0], grids[1], **stated)
-        pairs = dataclasses.replace(pairs, findings=(*pairs.findings, *placement))
+        findings += check_placement(pairs, grids[0], grids[1], **stated)
+    pairs = dataclasses.replace(pairs, findings=(*pairs.findings, *findings))
     anchors, trusted = anchor_points(arguments.get("anchors"), grids[0]), arguments.get("trusted")
     return fit_pairs(pairs, checked, trusted=trusted, anchors=anchors, grids=ImageGrids(*grids), progress=progress)

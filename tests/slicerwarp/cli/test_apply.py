@@ -141,3 +141,17 @@ def test_an_input_from_the_wrong_space_is_questioned(run, tmp_path):
     assert "Warning" not in run(*apply, tmp_path / "moving.nrrd", "-o", tmp_path / "out.nrrd")
     (tmp_path / "far.csv").write_text("label,l,p,s\nmoon,2000,0,0\n")
     assert "does not reach landmark moon" in run(*apply, tmp_path / "far.csv", "-o", tmp_path / "out.csv")
+
+
+def test_a_microscopes_calibration_is_remembered(run, tmp_path):
+    picture = Image.fromarray(np.random.default_rng(0).integers(0, 255, (80, 120), np.uint8))
+    picture.save(tmp_path / "slide.tif", resolution=0.25, resolution_unit=1, description="ImageJ=1.54f\nunit=micron\n")
+    microns = np.random.default_rng(1).uniform(130, 300, (8, 2))
+    for name, shift in [("fixed", 0), ("moving", 12)]:
+        np.savetxt(tmp_path / f"{name}.csv", microns + shift, delimiter=",", header="x,y", comments="")
+    images = ["--fixed-image", tmp_path / "slide.tif", "--moving-image", tmp_path / "slide.tif"]
+    run("fit", *point_flags(tmp_path / "fixed", tmp_path / "moving", ".csv"), *images, "-o", tmp_path / "warp.json")
+    run("apply", tmp_path / "warp.json", tmp_path / "moving.csv", "-o", tmp_path / "carried.mrk.json")
+    carried = sw.read_landmarks(tmp_path / "carried.mrk.json").points[:, :2]
+    np.testing.assert_allclose(carried, sw.load(tmp_path).fixed_points, atol=1e-9)
+    np.testing.assert_allclose(carried, microns / 1000, atol=0.003)
