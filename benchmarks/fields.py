@@ -1,8 +1,10 @@
 """`displacement_field`: beside the toolkits, and for every kernel."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -29,11 +31,17 @@ _KERNELS = ("r2logr", "cubic", "gaussian", "matern", "matern52", "wendland", "lo
 def thin_plate(count: int, least_speedup: float) -> Iterator[Row]:
     fixed, moving = lung_pairs(count)
     warp = sw.fit(fixed, moving, **THIN_PLATE)
-    cost, field = _field(warp, VOLUME, repeats=9)
-    worst = _error_everywhere(field, warp) if count == 300 else probed_error(field, warp)
-    del field
+    timers = dict(_peer_timer(name, fixed, moving) for name in peers.FIELDS)
+    # A shared machine's speed drifts, so the two sides take turns. SciPy is too far behind to need more than one.
+    costs, times = [], defaultdict(list)
+    for name in [*timers, *list(timers)[:-1] * 2]:
+        costs.append(_field(warp, VOLUME, repeats=1)[0])
+        times[name].append(timers[name]())
+    cost = Cost(median(each.seconds for each in costs), max(each.peak_bytes for each in costs))
+    others = {name: median(seconds) for name, seconds in times.items()}
     filling = measure(lambda: np.ones((*VOLUME.shape, 3), np.float32))[0].seconds
-    others = dict(_peer_time(name, fixed, moving) for name in peers.FIELDS)
+    field = sw.displacement_field(warp, blank_image(VOLUME))
+    worst = _error_everywhere(field, warp) if count == 300 else probed_error(field, warp)
     work = f"Thin-plate field, {count:,} landmarks"
     yield Row(work, cost, others, Error(worst, _ALLOWED_MM), least_speedup=least_speedup)
     if count == 300:
@@ -107,14 +115,18 @@ def _error_everywhere(field: sitk.Image, warp: sw.Warp) -> float:
         return float(np.max(list(pool.map(in_slice, range(grid.size[2])))))
 
 
-def _peer_time(name: str, fixed: Array, moving: Array) -> tuple[str, float]:
-    """The peer's name, marked as scaled, and its seconds for the whole volume without the fit."""
+def _peer_timer(name: str, fixed: Array, moving: Array) -> tuple[str, Callable[[], float]]:
+    """The peer's name, marked as scaled, and a function that gives its seconds for the whole volume without the fit."""
     used = min(len(fixed), _MOST_ITK_LANDMARKS) if name == "ITK" else len(fixed)
     evaluate, grid = peers.FIELDS[name](fixed[:used], moving[:used]), few_slices(VOLUME, _PEER_SLICES[len(fixed)])
     evaluate(grid.with_size((2, 2, 2)))  # ITK loads its libraries on first use
-    cost, vectors = measure(lambda: evaluate(grid), 1 if name == "SciPy" else 3, warm_up=False)  # never the fastest
-    points, warp = grid.points()[::101], sw.fit(fixed[:used], moving[:used], **THIN_PLATE)
-    if not lengths(points + vectors.reshape(-1, 3)[::101] - warp(points)).max() < _PEERS_AGREE_MM:
-        raise RuntimeError(f"{name} computed another field, so the times cannot be compared.")
-    scale = VOLUME.voxel_count / grid.voxel_count * len(fixed) / used
-    return name + ("†" if used == len(fixed) else "‡"), cost.seconds * scale
+    points = grid.points()[::101]
+    expected = sw.fit(fixed[:used], moving[:used], **THIN_PLATE)(points) - points
+
+    def seconds() -> float:
+        cost, vectors = measure(lambda: evaluate(grid), 1, warm_up=False)
+        if not lengths(vectors.reshape(-1, 3)[::101] - expected).max() < _PEERS_AGREE_MM:
+            raise RuntimeError(f"{name} computed another field, so the times cannot be compared.")
+        return cost.seconds * VOLUME.voxel_count / grid.voxel_count * len(fixed) / used
+
+    return name + ("†" if used == len(fixed) else "‡"), seconds

@@ -41,6 +41,10 @@ def blank_image(grid: Grid, components: int | None, dtype: DTypeLike = np.float3
     size = [int(count) for count in grid.size]
     if components is None:
         image = sitk.Image(size, pixel_type)
+    elif components == len(size) and dtype == np.float32:
+        # Touching new memory is most of the cost of a field, and this filter shares it among the cores.
+        identity = sitk.Transform(len(size), sitk.sitkIdentity)
+        image = sitk.TransformToDisplacementField(identity, sitk.sitkVectorFloat32, size)
     else:
         # SimpleITK zeroes a vector image pixel by pixel, and a scalar one at once.
         image = sitk.Image([components, *size], pixel_type).ToVectorImage()

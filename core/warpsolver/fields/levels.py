@@ -24,7 +24,7 @@ MIDPOINT_WEIGHTS = {
 }
 
 _PAIRS_PER_PRODUCT = 4  # a longer band multiplies mostly zeros
-_BOX_VOXELS = 1 << 18
+_BOX_VOXELS = 1 << 19
 _WORTH_HALVING = 0.9  # on a short axis the margins eat the saving
 
 

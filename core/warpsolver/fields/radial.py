@@ -24,7 +24,7 @@ from warpsolver.progress import Progress, share_of
 
 _TAPS = 6
 _BASE_NODES = 2000
-_BATCH_NODES = 1 << 17
+_BATCH_NODES = 1 << 18
 _PROBES = 192
 _PROBE_SHARE = 0.6  # of the tolerance: the probes need not hit the worst node
 _DROPPED_SHARES = (0.6, 1 / 8, 1 / 32)  # of the tolerance, for what windows leave out; one for each attempt
