@@ -18,7 +18,7 @@ from warpsolver.grid import Grid
 from warpsolver.progress import Progress, no_progress, share_of
 from warpsolver.region import Region
 
-_MAP_TOLERANCE = 0.09  # relative; 10% is promised
+_MAP_TOLERANCE = 0.07  # relative; the sampler can overshoot it a little, and 10% is promised
 _CANDIDATES = 1500
 
 
