@@ -12,6 +12,7 @@ from slicerwarp.sample import write_sample
 from slicerwarp.version import __version__
 from slicerwarp.warp import Warp, load
 from slicerwarp.workflow import register
+from warpsolver.choices import KERNEL_NAMES, MODELS
 from warpsolver.errors import (
     CancelledError,
     FoldError,
@@ -25,8 +26,7 @@ from warpsolver.errors import (
 )
 from warpsolver.findings import Finding
 from warpsolver.folds.check import FoldCheck
-from warpsolver.kernels import KERNEL_NAMES, Gaussian, Lobachevsky, Matern, Wendland
-from warpsolver.options import MODELS
+from warpsolver.kernels import Gaussian, Lobachevsky, Matern, Wendland
 
 __all__ = [
     "KERNEL_NAMES",

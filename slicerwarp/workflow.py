@@ -17,11 +17,12 @@ from slicerwarp.regions import body_region, load_mask, mask_region
 from slicerwarp.registration import Registration
 from slicerwarp.result import Result
 from slicerwarp.warp import Warp, check_warp
+from warpsolver.choices import FOLD_RULES
 from warpsolver.errors import FoldError, OptionError
 from warpsolver.findings import Finding
 from warpsolver.folds.check import FoldCheck, check_folds
 from warpsolver.folds.repair import repair_folds
-from warpsolver.options import FOLD_RULES, Options, check_choice
+from warpsolver.options import Options, check_choice
 from warpsolver.progress import Progress, no_progress, share_of
 from warpsolver.region import Region
 

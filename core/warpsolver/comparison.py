@@ -6,12 +6,13 @@ import dataclasses
 import numpy as np
 
 from warpsolver.arrays import lengths
+from warpsolver.choices import KERNEL_NAMES, MODELS, PLAIN_MODELS
 from warpsolver.errors import LandmarkError, OptionError
 from warpsolver.findings import millimetres
 from warpsolver.fitting.estimator import Component
 from warpsolver.fitting.model import Model
-from warpsolver.kernels import KERNEL_NAMES, thin_plate
-from warpsolver.options import MODELS, PLAIN_MODELS, Options
+from warpsolver.kernels import thin_plate
+from warpsolver.options import Options
 from warpsolver.progress import Progress, no_progress
 from warpsolver.solution import Solution
 

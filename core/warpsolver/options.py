@@ -6,19 +6,19 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from warpsolver.choices import (
+    CRITERIA,
+    KERNEL_NAMES,
+    LAYOUTS,
+    MODELS,
+    MOVING_MODELS,
+    OUTLIER_RULES,
+    SPLINE_MODELS,
+    TRENDS,
+)
 from warpsolver.errors import OptionError
-from warpsolver.kernels import KERNEL_NAMES, Kernel, kernel_named
+from warpsolver.kernels import Kernel, kernel_named
 from warpsolver.kernels.base import check_positive
-
-SPLINE_MODELS = ("spline", "ffd")
-MOVING_MODELS = ("mrls", "mls-rigid", "mls-similarity", "mls-affine")
-PLAIN_MODELS = ("affine", "similarity", "rigid")
-MODELS = (*SPLINE_MODELS, *MOVING_MODELS, *PLAIN_MODELS)
-CRITERIA = ("auto", "loocv", "gcv", "reml")
-TRENDS = ("affine", "identity", "none")
-OUTLIER_RULES = ("exclude", "keep")
-FOLD_RULES = ("repair", "warn", "fail")
-LAYOUTS = ("subset", "grid")
 
 MOST_CENTRES = 4000
 MOST_FALLOFF = 4.0

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from warpsolver.arrays import Array, lengths
+from warpsolver.choices import PLAIN_MODELS
 from warpsolver.errors import LandmarkError, UndefinedError
 from warpsolver.findings import Finding, millimetres
 from warpsolver.fitting.model import Model
 from warpsolver.fitting.problem import is_mirrored
 from warpsolver.landmarks import LandmarkPairs
-from warpsolver.options import PLAIN_MODELS, Options
+from warpsolver.options import Options
 from warpsolver.outliers.search import Verdict
 from warpsolver.uncertainty.radius import OFF_PLANE_SLOPE, ErrorModel, landmarks_to_calibrate
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from warpsolver.arrays import Array, spread
+from warpsolver.choices import PLAIN_MODELS, SPLINE_MODELS
 from warpsolver.errors import InputError, SlicerWarpError
 from warpsolver.findings import Finding
 from warpsolver.fitting.estimator import Component
@@ -22,7 +23,7 @@ from warpsolver.mappings import (
     Plane,
     Term,
 )
-from warpsolver.options import MOST_FALLOFF, PLAIN_MODELS, SPLINE_MODELS, Options, check_choice
+from warpsolver.options import MOST_FALLOFF, Options, check_choice
 from warpsolver.solution import Solution
 
 FORMAT, VERSION = "slicerwarp-warp", 1

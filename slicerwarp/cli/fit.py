@@ -9,7 +9,6 @@ import click
 from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
 from warpsolver.findings import Finding
-from warpsolver.options import Options
 from warpsolver.progress import Progress, share_of
 
 if TYPE_CHECKING:
@@ -71,6 +70,7 @@ def _fitted(arguments: dict[str, Any], progress: Progress) -> "Warp":
     from slicerwarp.fitting import anchor_points, fit_pairs, pair_lists
     from slicerwarp.image_grids import ImageGrid, ImageGrids
     from slicerwarp.inputs import as_landmarks
+    from warpsolver.options import Options
 
     checked = Options(**{f.name: arguments[f.name] for f in dataclasses.fields(Options) if f.name in arguments})
     lists, grids, stated = [], [], {}

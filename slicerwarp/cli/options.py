@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from warpsolver.kernels import KERNEL_NAMES
-from warpsolver.options import CRITERIA, LAYOUTS, MODELS, OUTLIER_RULES, TRENDS
+from warpsolver.choices import CRITERIA, KERNEL_NAMES, LAYOUTS, MODELS, OUTLIER_RULES, TRENDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

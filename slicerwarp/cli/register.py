@@ -8,7 +8,7 @@ import click
 from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
 from slicerwarp.formats import IMAGE_FORMATS, RESULT_ENTRIES
-from warpsolver.options import FOLD_RULES
+from warpsolver.choices import FOLD_RULES
 from warpsolver.progress import share_of
 
 settings = options.together(

@@ -31,14 +31,14 @@ def test_every_public_name_resolves_and_no_other():
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("import slicerwarp.cli", "SimpleITK scipy matplotlib pydicom tqdm distributed"),
+        ("import slicerwarp.cli", "numpy SimpleITK scipy matplotlib pydicom tqdm distributed"),
         ("from slicerwarp import *", "matplotlib jinja2 click tqdm itk nibabel cvxpy distributed"),
     ],
 )
 def test_heavy_libraries_load_only_where_used(code, unwanted):
     listing = subprocess.run([sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], capture_output=True)
     loaded = set(listing.stdout.decode().split())
-    assert "numpy" in loaded
+    assert "warpsolver.errors" in loaded
     assert not loaded & set(unwanted.split())
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, fitted
+from warpsolver.choices import MODELS
 from warpsolver.comparison import compare
-from warpsolver.options import MODELS
 
 
 def test_the_table_ranks_every_model_on_the_landmarks_that_were_kept():

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, codes, deformation, fitted, points_in_box, sentence
+from warpsolver.choices import MODELS, PLAIN_MODELS
 from warpsolver.errors import CancelledError
 from warpsolver.fit import fit
 from warpsolver.landmarks import LandmarkPairs
-from warpsolver.options import MODELS, PLAIN_MODELS, Options
+from warpsolver.options import Options
 
 SETTINGS = [
     *({"model": model} for model in MODELS if model != "ffd"),

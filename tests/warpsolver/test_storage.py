@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, fitted, points_in_box
+from warpsolver.choices import MODELS
 from warpsolver.errors import InputError, SlicerWarpError
 from warpsolver.kernels import Lobachevsky, Matern
 from warpsolver.mappings import Composition
-from warpsolver.options import MODELS
 from warpsolver.storage import from_data, to_data
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from warpsolver.arrays import Array
+from warpsolver.choices import MOVING_MODELS, PLAIN_MODELS
 from warpsolver.errors import OptionError
 from warpsolver.fitting.estimator import Component, Estimator
 from warpsolver.fitting.moving import MovingEstimator
@@ -15,7 +16,7 @@ from warpsolver.fitting.spline.estimator import SplineEstimator, build_system
 from warpsolver.fitting.spline.selection import choose_spline
 from warpsolver.landmarks import LandmarkPairs
 from warpsolver.mappings import Mapping
-from warpsolver.options import MOVING_MODELS, PLAIN_MODELS, Options
+from warpsolver.options import Options
 from warpsolver.progress import Progress, no_progress
 
 

@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 
 from warpsolver.arrays import Array, lengths, spread
+from warpsolver.choices import SPLINE_MODELS
 from warpsolver.errors import LandmarkError
 from warpsolver.landmarks import LandmarkPairs
 from warpsolver.mappings import Extrusion, KernelMap, Mapping, Plane
-from warpsolver.options import SPLINE_MODELS, Options
+from warpsolver.options import Options
 
 # Thickness over length. A cloud thinner than this cannot fix the affine part across it: click noise would.
 _PLANAR = 0.01

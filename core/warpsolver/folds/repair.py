@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from warpsolver.arrays import lengths
+from warpsolver.choices import MOVING_MODELS
 from warpsolver.errors import FoldError, UndefinedError
 from warpsolver.findings import Finding, millimetres
 from warpsolver.folds.check import FoldCheck, explain, orientation_of
@@ -16,7 +17,6 @@ from warpsolver.folds.relaxing import blended, least_shifted
 from warpsolver.folds.search import search
 from warpsolver.folds.stepping import small_steps
 from warpsolver.mappings import Composition, Mapping
-from warpsolver.options import MOVING_MODELS
 from warpsolver.progress import Progress, no_progress, share_of
 from warpsolver.region import Region
 from warpsolver.solution import Solution

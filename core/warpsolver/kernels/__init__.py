@@ -2,13 +2,13 @@
 
 import re
 
+from warpsolver.choices import KERNEL_NAMES
 from warpsolver.errors import OptionError
 from warpsolver.kernels.base import Kernel, RadialKernel
 from warpsolver.kernels.lobachevsky import Lobachevsky
 from warpsolver.kernels.radial import Gaussian, Matern, Polyharmonic, Wendland, thin_plate
 
 __all__ = [
-    "KERNEL_NAMES",
     "Gaussian",
     "Kernel",
     "Lobachevsky",
@@ -30,7 +30,6 @@ _BY_NAME: dict[str, Kernel] = {
         Wendland(),
     ]
 }
-KERNEL_NAMES = ("auto", "tps", *_BY_NAME, "lobachevsky")
 
 
 def kernel_named(name: str, dimension: int) -> Kernel:

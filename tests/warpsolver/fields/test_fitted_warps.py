@@ -7,13 +7,13 @@ import pytest
 
 from tests.support.fields import exact_field, oblique_grid, pairs_around, permuted_grid, spline_through, worst_error
 from warpsolver import fields
+from warpsolver.choices import KERNEL_NAMES, MODELS
 from warpsolver.errors import CancelledError
 from warpsolver.fit import fit
 from warpsolver.grid import Grid
-from warpsolver.kernels import KERNEL_NAMES
 from warpsolver.landmarks import LandmarkPairs
 from warpsolver.mappings import Composition, Extrusion, Inverse, Mapping
-from warpsolver.options import MODELS, Options
+from warpsolver.options import Options
 
 GRIDS = {
     "oblique": oblique_grid((44, 40, 22)),

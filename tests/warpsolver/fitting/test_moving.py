@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from tests.support.fits import affine_basis, clicked_pairs, fitted, points_in_box
 from warpsolver.arrays import spread
+from warpsolver.choices import MOVING_MODELS
 from warpsolver.errors import LandmarkError
-from warpsolver.options import MOVING_MODELS
 
 
 def thin_plate(a, b):

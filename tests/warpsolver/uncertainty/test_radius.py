@@ -3,9 +3,9 @@ import pytest
 
 from tests.support.fits import box_border, clicked_pairs, codes, direct_weights, fitted, points_in_box, sentence
 from warpsolver.arrays import lengths
+from warpsolver.choices import MODELS
 from warpsolver.errors import UndefinedError
 from warpsolver.fitting.spline.variance import PredictionVariance
-from warpsolver.options import MODELS
 
 
 def direct_variance(kernel, sites, ridge, points):

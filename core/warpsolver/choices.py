@@ -1,0 +1,12 @@
+"""The names that options take, default first. Nothing is imported here, so the command line's help is instant."""
+
+SPLINE_MODELS = ("spline", "ffd")
+MOVING_MODELS = ("mrls", "mls-rigid", "mls-similarity", "mls-affine")
+PLAIN_MODELS = ("affine", "similarity", "rigid")
+MODELS = (*SPLINE_MODELS, *MOVING_MODELS, *PLAIN_MODELS)
+KERNEL_NAMES = ("auto", "tps", "linear", "r2logr", "cubic", "gaussian", "matern", "matern52", "wendland", "lobachevsky")
+CRITERIA = ("auto", "loocv", "gcv", "reml")
+TRENDS = ("affine", "identity", "none")
+OUTLIER_RULES = ("exclude", "keep")
+FOLD_RULES = ("repair", "warn", "fail")
+LAYOUTS = ("subset", "grid")
