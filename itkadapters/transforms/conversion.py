@@ -59,3 +59,5 @@ def _fill_nodes(mapping: Mapping, grid: Grid, out: Array, progress: Progress) ->
                 "correct the landmarks that fold it, or let the folds be repaired."
             )
         out[box] = values
+    if isinstance(grid, TransformGrid):
+        out[np.unravel_index(grid.leaning.places, grid.shape)] += grid.leaning.shifts

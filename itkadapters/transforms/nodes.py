@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,23 @@ _NEAR_PROBES = 1500
 _CLIMBING_STEPS = (1, 0.5, 0.25)  # in cells
 _SUSPECTS = 24
 _FINER = 1.06  # from one spacing tried to the next
+_FEW_NODES = 1 << 21  # 50 MB as a transform; with more, nodes lean towards the cones to save on them
 _ALWAYS_AFFORDABLE_NODES = 1 << 24  # 400 MB as a transform
 _MOST_NODES = 1 << 28  # 6 GiB as a transform
+
+
+class Leaning(NamedTuple):
+    """What is added to the warp's values at a few nodes, given by their ascending places in the flattened array.
+
+    Linear interpolation cuts the tip off the cone at a 3D thin-plate landmark. Nodes that take half of that miss upon
+    themselves can be twice as far apart.
+    """
+
+    places: Array = np.empty(0, np.intp)
+    shifts: Array = np.empty((0, 1))
+
+
+_UPRIGHT = Leaning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +48,7 @@ class TransformGrid(Grid):
     node_tolerance: float  # for the values at the nodes
     error: float  # the largest distance found between the warp and its linear interpolation
     allowed_error: float
+    leaning: Leaning
 
 
 def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -> TransformGrid:
@@ -44,8 +61,9 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
     node_tolerance = min(default_tolerance(mapping, grid), allowed / 25)
     probes = _Probes(mapping, grid)
 
-    def chosen(nodes: Grid, error: float) -> TransformGrid:
-        return TransformGrid(nodes.size, nodes.origin, nodes.spacing, nodes.direction, node_tolerance, error, allowed)
+    def chosen(nodes: Grid, error: float, leaning: Leaning = _UPRIGHT) -> TransformGrid:
+        geometry = nodes.size, nodes.origin, nodes.spacing, nodes.direction
+        return TransformGrid(*geometry, node_tolerance, error, allowed, leaning)
 
     if spacing is not None:
         nodes = _asked_for(grid, spacing)
@@ -53,8 +71,9 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
     limit = _PROBED_SHARE * allowed - node_tolerance
     step = float((grid.spacing * grid.size).max())
     while (nodes := _spanning(grid, step)).voxel_count <= max(grid.voxel_count, _ALWAYS_AFFORDABLE_NODES):
-        if (error := probes.worst_error(nodes, stop_above=limit)) <= limit:
-            return chosen(nodes, error)
+        leaning = probes.leaning(nodes, limit) if nodes.voxel_count > _FEW_NODES else _UPRIGHT
+        if (error := probes.worst_error(nodes, leaning, stop_above=limit)) <= limit:
+            return chosen(nodes, error, leaning)
         while _spanning(grid, step).size == nodes.size:
             step /= _FINER
     size = tuple(count + 2 for count in grid.size)
@@ -90,23 +109,37 @@ class _Probes:
         )
         self._suspects = np.vstack([self._rough[:_SUSPECTS], self._scattered[:_SUSPECTS]])
 
-    def worst_error(self, nodes: Grid, stop_above: float = math.inf) -> float:
+    def leaning(self, nodes: Grid, limit: float) -> Leaning:
+        """Shifts of the corners of each cell in which a landmark is missed by about `limit` or more."""
+        misses, corners = self._misses(nodes, _UPRIGHT, self._rough)
+        bad = lengths(misses) > limit / 2
+        places, rows = np.unique(corners[bad].ravel(), return_inverse=True)
+        shifts = np.zeros((len(places), nodes.dimension))
+        np.add.at(shifts, rows, np.repeat(misses[bad] / 2, corners.shape[1], axis=0))
+        return Leaning(places, shifts / np.bincount(rows, minlength=len(places))[:, None])
+
+    def worst_error(self, nodes: Grid, leaning: Leaning = _UPRIGHT, stop_above: float = math.inf) -> float:
         """Most grids fail where the last one did, so those places are tried first."""
-        worst = float(self._errors(nodes, np.vstack([self._suspects, self._midway(nodes, self._suspects)])).max())
+
+        def errors_at(points: Array) -> Array:
+            return lengths(self._misses(nodes, leaning, points)[0])
+
+        worst = float(errors_at(np.vstack([self._suspects, self._midway(nodes, self._suspects)])).max())
+        worst = max(worst, float(lengths(leaning.shifts).max(initial=0)))
         if worst > stop_above:
             return worst
         spread = np.repeat(self._rough, max(2, _NEAR_PROBES // max(len(self._rough), 1)), axis=0)
         cells = self._random.choice([0.5, 1, 3], (len(spread), 1))
         spread += (cells * self._random.normal(size=spread.shape)) @ nodes.steps.T
         points = np.vstack([self._suspects, self._rough, self._midway(nodes, np.vstack([spread, self._scattered]))])
-        errors = self._errors(nodes, points)
+        errors = errors_at(points)
         self._suspects = points[np.argsort(-errors)[:_SUSPECTS]]
         offsets = np.array(list(itertools.product((-1, 0, 1), repeat=nodes.dimension))) @ nodes.steps.T
         for step in _CLIMBING_STEPS:
             if errors.max() > stop_above:
                 break
             points = self._inside((self._suspects[:, None, :] + step * offsets).reshape(-1, nodes.dimension))
-            errors = self._errors(nodes, points)
+            errors = errors_at(points)
             best = errors.reshape(-1, len(offsets)).argmax(axis=1)
             self._suspects = points[best + len(offsets) * np.arange(len(best))]
         return max(worst, float(errors.max()))
@@ -120,11 +153,16 @@ class _Probes:
         halves = np.where(self._random.random(points.shape) < 0.75, 0.5, 0)
         return self._inside(nodes.index_to_point(np.floor(nodes.point_to_index(points)) + halves))
 
-    def _errors(self, nodes: Grid, points: Array) -> Array:
+    def _misses(self, nodes: Grid, leaning: Leaning, points: Array) -> tuple[Array, Array]:
+        """The warp minus its interpolation at each point, and the places of the corners of each point's cell."""
         indices = nodes.point_to_index(points)
-        first = np.clip(np.floor(indices), 0, np.array(nodes.size) - 2)
+        first = np.clip(np.floor(indices), 0, np.array(nodes.size) - 2).astype(np.intp)
         corners = np.array(list(itertools.product((0, 1), repeat=nodes.dimension)))
         weights = (1 - np.abs((indices - first)[:, None, :] - corners)).prod(axis=2)
-        used, rows = np.unique((first[:, None, :] + corners).reshape(-1, nodes.dimension), axis=0, return_inverse=True)
-        values = self._mapping(nodes.index_to_point(used))[rows.reshape(weights.shape)]
-        return np.asarray(np.nan_to_num(lengths(np.einsum("nc,ncd->nd", weights, values) - self._mapping(points))))
+        places = (first[:, None, :] + corners) @ np.cumprod([1, *nodes.size[:-1]])
+        used, rows = np.unique(places.ravel(), return_inverse=True)
+        values = self._mapping(nodes.index_to_point(np.column_stack(np.unravel_index(used, nodes.shape)[::-1])))
+        _, among_used, among_leaning = np.intersect1d(used, leaning.places, True, return_indices=True)
+        values[among_used] += leaning.shifts[among_leaning]
+        interpolated = np.einsum("nc,ncd->nd", weights, values[rows.reshape(weights.shape)])
+        return np.nan_to_num(self._mapping(points) - interpolated), places

@@ -111,3 +111,20 @@ def test_itk_pipeline_resamples_like_simpleitk_alone_and_in_a_composite(size):
     points = points_in(grid, 20)
     mapped = [tuple(composite.TransformPoint(point)) for point in points.tolist()]
     np.testing.assert_allclose(mapped, mapping(points) + 5, atol=0.25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nodes_that_lean_towards_the_cones_keep_the_promise_with_far_fewer(seed, monkeypatch):
+    grid = oblique_grid((60, 50, 30))
+    mapping = spline_through(*pairs_around(grid, noise=1.2, seed=seed))
+    upright = transform_grid(mapping, grid)
+    monkeypatch.setattr("itkadapters.transforms.nodes._FEW_NODES", 0)
+    leaning = transform_grid(mapping, grid)
+    assert len(leaning.leaning.places)
+    assert leaning.voxel_count < upright.voxel_count / 2
+    random = np.random.default_rng(0)
+    near = mapping.centres[:, None] + random.normal(size=(25, 600, 3)) * random.choice([0, 1, 4], (25, 600, 1))
+    points = np.vstack([near.reshape(-1, 3), leaning.points()[leaning.leaning.places], grid.points()[::9]])
+    points, transform = points[grid.contains(points)], to_sitk(mapping, leaning)
+    mapped = np.array([transform.TransformPoint(point) for point in points.tolist()])
+    assert np.linalg.norm(mapped - mapping(points), axis=1).max() <= 0.25
