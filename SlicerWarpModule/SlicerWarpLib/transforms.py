@@ -38,7 +38,8 @@ def fill_transform(node: Node, field: sitk.Image, linear: Array | None = None) -
     back, d = np.linalg.inv(linear), field.GetDimension()
     index_to_shift = back @ matrix - matrix
     vectors = vectors @ back[:3, :3].T + index_to_shift[:3, 3]
-    for axis, indices in enumerate(np.indices(vectors.shape[:d], sparse=True)[::-1]):
+    lattice: tuple[Array, ...] = np.indices(vectors.shape[:d], sparse=True)
+    for axis, indices in enumerate(lattice[::-1]):
         vectors += indices[..., None] * index_to_shift[:3, axis]
     chain, last = vtk.vtkGeneralTransform(), vtk.vtkTransform()
     last.SetMatrix(linear.ravel().tolist())

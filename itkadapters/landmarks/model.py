@@ -85,7 +85,7 @@ def make_landmarks(
     _one_per_row(names, object, "labels", count, name)
     keep = np.ones(count, bool) if placed is None else _one_per_row(placed, bool, "placed flags", count, name)
 
-    def require(valid: Array, problem: str) -> None:
+    def require(valid: Array | np.bool, problem: str) -> None:
         if len(rows := np.flatnonzero(keep & ~valid)):
             raise LandmarkError(f"In {name}, {name_rows(names, rows)} {'has' if len(rows) == 1 else 'have'} {problem}.")
 

@@ -108,7 +108,7 @@ class AdaptiveSampler:
         exact = at_points(self.function, level.grid.index_to_point(flat[:, ::-1]), progress)
         where = tuple(flat.T)
         guess = values[where]
-        missing = ~np.isfinite(exact).all(axis=1)
+        missing = ~np.isfinite(exact.sum(axis=1))
         exact = np.where(missing[:, None], guess, exact)
         allowed = np.maximum(self.relative * lengths(exact), max(self.absolute, float(np.finfo(np.float32).tiny)))
         excess = np.where(missing, np.inf, lengths(exact - guess) / allowed)

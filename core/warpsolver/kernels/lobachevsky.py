@@ -87,7 +87,7 @@ class Lobachevsky(Kernel):
         smooth = np.ones(changes.shape, bool)
         if self.order == 2:
             # The gradient jumps across the planes of the knots; such a term is bounded as a whole.
-            smooth = ~(np.minimum(distances, np.abs(distances - self.support)) <= radius).any(axis=0)
+            smooth = np.minimum(distances, np.abs(distances - self.support)).min(axis=0) > radius
             changes = np.where(smooth, changes, self._derivative_bound_beyond(1, distances - radius))
         jacobian = np.stack([(smooth * _partial(factors, a)) @ coefficients for a in range(d)], axis=-1)
         hessian = np.empty((*jacobian.shape, d))
