@@ -17,6 +17,12 @@ def grid_of(image: sitk.Image) -> Grid:
     return Grid(tuple(image.GetSize()), np.array(image.GetOrigin()), np.array(image.GetSpacing()), direction)
 
 
+def set_geometry(image: sitk.Image, grid: Grid) -> None:
+    image.SetOrigin(grid.origin.tolist())
+    image.SetSpacing(grid.spacing.tolist())
+    image.SetDirection(grid.direction.ravel().tolist())
+
+
 def image_on(grid: Grid, array: Array) -> sitk.Image:
     """A copy of an array of `grid.shape`, or with components along one more axis, as an image."""
     components = array.shape[-1] if array.ndim > grid.dimension else None
@@ -48,9 +54,7 @@ def blank_image(grid: Grid, components: int | None, dtype: DTypeLike = np.float3
     else:
         # SimpleITK zeroes a vector image pixel by pixel, and a scalar one at once.
         image = sitk.Image([components, *size], pixel_type).ToVectorImage()
-    image.SetOrigin(grid.origin.tolist())
-    image.SetSpacing(grid.spacing.tolist())
-    image.SetDirection(grid.direction.ravel().tolist())
+    set_geometry(image, grid)
     # SimpleITK's views are read-only because images share memory until written. This one is shared with no other.
     view = sitk.GetArrayViewFromImage(image)
     interface = {**view.__array_interface__, "data": (view.ctypes.data, False)}

@@ -14,7 +14,7 @@ from itkadapters.images.segments import on_lost_segments
 from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, write_landmarks
 from itkadapters.landmarks.model import name_rows, row_labels
 from itkadapters.landmarks.writing import on_lost_type
-from itkadapters.outputs import check_output, staged_file
+from itkadapters.outputs import staged_file
 from slicerwarp.image_grids import ImageGrid
 from slicerwarp.imaging import mapping_of
 from slicerwarp.inputs import image_for, is_in_pixels
@@ -48,7 +48,6 @@ class Carrier:
         if not source.exists():
             raise InputError(f"'{source}' does not exist; check the path.")
         inputs = [source, *filter(None, [self.reference])]
-        check_output(output, overwrite, folder=False, inputs=inputs)
         is_image = source.is_dir() or io_for_suffix(source) is not None or looks_like_dicom(source)
         with staged_file(output, overwrite, inputs=inputs) as staged:
             return (self._carry_image if is_image else self._carry_points)(source, staged, progress)

@@ -1,6 +1,5 @@
 """Findings that need the warp and its images together."""
 
-import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from itkadapters.landmarks import Pairs
 from itkadapters.transforms import TransformGrid
 from slicerwarp.warp import Warp
-from warpsolver.arrays import lengths
+from warpsolver.arrays import Array, lengths
 from warpsolver.errors import UndefinedError
 from warpsolver.findings import Finding, millimetres
 from warpsolver.region import Region
@@ -17,6 +16,15 @@ _UNLIKELY = 0.01  # the chance that honest 95% radii hold so few of the check po
 _FAR_LESS_CERTAIN = 4  # the typical radius over the expected error; among the landmarks it is about 2
 _GROWTH = 1.5  # over the radius at the landmarks, which is wide too where they are few or the model is poor
 _REACH_SAMPLES = 300
+
+
+def errors_and_radii(warp: Warp, checks: Pairs) -> tuple[Array, Array | None]:
+    """The true error at each check point, and its 95% radius if the warp has one."""
+    errors = lengths(warp(checks.fixed) - checks.moving)
+    try:
+        return errors, warp.error_radius(checks.fixed)
+    except UndefinedError:
+        return errors, None
 
 
 def on_check_points(warp: Warp, checks: Pairs | None) -> Iterator[Finding]:
@@ -28,9 +36,10 @@ def on_check_points(warp: Warp, checks: Pairs | None) -> Iterator[Finding]:
     if shared := len(set(map(tuple, checks.fixed.tolist())) & set(map(tuple, warp.fixed_points.tolist()))):
         sentence = f"{shared} of the check points are also landmarks, so the error measured at them is too low."
         yield Finding("checks-not-independent", sentence, "warning")
-    within = np.ones(len(checks.fixed), bool)
-    with contextlib.suppress(UndefinedError):
-        within = lengths(warp(checks.fixed) - checks.moving) <= warp.error_radius(checks.fixed)
+    errors, radii = errors_and_radii(warp, checks)
+    if radii is None:
+        return
+    within = errors <= radii
     if bdtr(within.sum(), len(within), 0.95) < _UNLIKELY:
         sentence = (
             f"{np.count_nonzero(~within)} of the {len(within)} check points lie outside their 95% radius, "

@@ -109,5 +109,4 @@ def fit_pairs(
     if paired.trusted is not None:
         pairs = dataclasses.replace(pairs, trusted=pairs.trusted | paired.trusted)
     solution = solver.fit(pairs, options, progress)
-    told = dataclasses.replace(solution, findings=(*paired.findings, *solution.findings))
-    return Warp(told.remembering(solution.model), grids)
+    return Warp(solution.with_findings(*paired.findings, *solution.findings), grids)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import filled_image, grid_of
+from itkadapters.geometry import blank_image, grid_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.statements import Statements, attach, statements_of
 from warpsolver.grid import Grid
@@ -46,7 +46,7 @@ class ImageGrid(Grid):
         return data | ({"calibration": calibration} if self.unit_mm else {})
 
     def blank_image(self) -> sitk.Image:
-        image = filled_image(self, None, lambda voxels: voxels.fill(0), np.uint8)
+        image = blank_image(self, None, np.uint8)[0]
         attach(image, Statements(unit_mm=self.unit_mm, itk_spacing=self.itk_spacing))
         return image
 

@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 import SimpleITK as sitk
 
+from itkadapters.geometry import set_geometry
 from itkadapters.images import LoadedImage
 from slicerwarp.image_grids import ImageGrid
 from warpsolver.findings import Finding
@@ -62,9 +63,7 @@ def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: boo
 
 def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
     placed = sitk.Image(image)
-    placed.SetOrigin(grid.origin.tolist())
-    placed.SetSpacing(grid.spacing.tolist())
-    placed.SetDirection(grid.direction.ravel().tolist())
+    set_geometry(placed, grid)
     return placed
 
 

@@ -30,3 +30,8 @@ class Registration:
     @property
     def mask(self) -> Region | None:
         return self.region if self.region.name == "mask" else None
+
+    @property
+    def pixel_size(self) -> float | None:
+        """Of a moving picture, in which errors are distances; None for a volume."""
+        return float(min(self.moving.image.GetSpacing())) if self.moving.is_picture else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from itkadapters.images import LoadedImage
 from itkadapters.landmarks import Pairs
+from slicerwarp.doubts import errors_and_radii
 from slicerwarp.image_grids import ImageGrid
 from slicerwarp.maps import suggest_in
 from slicerwarp.registration import Registration
@@ -33,9 +34,7 @@ def summarise(registration: Registration, progress: Progress) -> Data:
     warp, check = registration.warp, registration.fold_check
     figures = {"name": registration.region.name, **_region_figures(warp, registration.region)}
     checks = _check_figures(warp, registration.checks) if registration.checks else None
-    units = (
-        Units(float(min(registration.moving.image.GetSpacing()))) if registration.moving.is_picture else units_of(warp)
-    )
+    units = Units(registration.pixel_size) if registration.pixel_size else units_of(warp)
     verdict = [on_error(warp, units), *on_region(figures, units), *on_checks(checks, units), on_suspects(warp)]
     verdict.append("Folds were found and repaired. " * warp.repaired + check.sentence)
     progress("Summing up", 1)
@@ -84,9 +83,8 @@ def _region_figures(warp: Warp, region: Region) -> Data:
     slow = isinstance(check_warp(warp).mapping, MovingFit)
     points = region.voxel_sample(_SLOW_REGION_SAMPLES if slow else _REGION_SAMPLES)
     determinants = at_points(check_warp(warp).mapping.determinant, points)
-    voxels = region.grid.voxel_count if region.mask is None else np.count_nonzero(region.mask)
     figures: Data = {
-        "volume": float(voxels * region.grid.spacing.prod()),
+        "volume": region.volume,
         "jacobian": dict(zip(("min", "median", "max"), np.quantile(determinants, [0, 0.5, 1]).tolist(), strict=True)),
         "error_radius_mm": None,
         "next_landmark": None,
@@ -100,9 +98,7 @@ def _region_figures(warp: Warp, region: Region) -> Data:
 
 
 def _check_figures(warp: Warp, checks: Pairs) -> Data:
-    errors, radii = lengths(warp(checks.fixed) - checks.moving), None
-    with contextlib.suppress(UndefinedError):
-        radii = warp.error_radius(checks.fixed)
+    errors, radii = errors_and_radii(warp, checks)
     return {
         "count": len(errors),
         "mean_before_mm": float(lengths(checks.fixed - checks.moving).mean()),

@@ -10,14 +10,14 @@ import numpy as np
 
 from slicerwarp.image_grids import ImageGrids
 from slicerwarp.warp_file import read_warp, write_warp
-from warpsolver.arrays import Array, lengths
+from warpsolver.arrays import Array
 from warpsolver.bending import bending_energy, principal_warps
 from warpsolver.comparison import Candidate, compare, describe, kernel_name
 from warpsolver.errors import FoldError, OptionError, UndefinedError
 from warpsolver.findings import Finding, list_in_words
-from warpsolver.fitting.estimator import ScoreCurve
+from warpsolver.fitting.estimator import ScoreCurve, root_mean_square
 from warpsolver.fitting.model import Model
-from warpsolver.landmarks import as_points
+from warpsolver.landmarks import LandmarkPairs, as_distances, as_points
 from warpsolver.options import Options
 from warpsolver.progress import Progress, no_progress
 from warpsolver.solution import Solution
@@ -163,12 +163,11 @@ class Warp:
     def affine_press(self) -> float:
         """The root-mean-square leave-one-out error of an affine fit, in mm: the score that a warp should beat."""
         pairs = self._solution.pairs
-        plain = type(pairs).checked(pairs.fixed, pairs.moving, sigma=pairs.sigma)
+        plain = LandmarkPairs.checked(pairs.fixed, pairs.moving, sigma=pairs.sigma)
         model = Model.fitted(plain, self._solution.excluded, Options(model="affine"))
-        errors, weights = lengths(model.held_out[model.rows]), plain.noise[model.rows] ** -2
-        if not (known := np.isfinite(errors)).any():
+        if math.isnan(press := float(root_mean_square(model.held_out[model.rows], plain.noise[model.rows]))):
             raise UndefinedError("An affine fit uses up all these landmarks, so it has no PRESS score; add more.")
-        return math.sqrt(np.average(errors[known] ** 2, weights=weights[known]))
+        return press
 
     def bending_energy(self) -> float:
         """The integral of the squared second derivatives over all space."""
@@ -204,11 +203,7 @@ class Warp:
         return values[0] if single else values
 
     def _click_errors(self, values: Any, name: str) -> Array:
-        try:
-            errors = np.broadcast_to(np.asarray(values, float), len(self.labels))
-        except (TypeError, ValueError):
-            errors = np.array([np.nan])
-        if not (np.isfinite(errors) & (errors >= 0)).all():
+        if (errors := as_distances(values, len(self.labels))) is None:
             raise OptionError(f"{name} must be a distance in mm from 0 up, or one for each landmark pair.")
         return errors
 

@@ -17,7 +17,7 @@ from slicerwarp.regions import body_region, load_mask, mask_region
 from slicerwarp.registration import Registration
 from slicerwarp.result import Result
 from slicerwarp.warp import Warp, check_warp
-from warpsolver.choices import FOLD_RULES
+from warpsolver.choices import FOLD_RULES, INTERPOLATIONS
 from warpsolver.errors import FoldError, OptionError
 from warpsolver.findings import Finding
 from warpsolver.folds.check import FoldCheck, check_folds
@@ -73,7 +73,7 @@ def register(
     progress = progress or no_progress
     checked = Options.from_keywords(**options)
     check_choice("folds", folds, FOLD_RULES)
-    check_choice("interpolation", interpolation, resampling.INTERPOLATIONS)
+    check_choice("interpolation", interpolation, INTERPOLATIONS)
     if (check_fixed is None) != (check_moving is None):
         raise OptionError("Check points come in pairs; give both --check-fixed and --check-moving.")
 
@@ -147,5 +147,5 @@ def handle_folds(warp: Warp, region: Region, rule: str, progress: Progress) -> t
         raise FoldError(f"{check.sentence} Correct them, or set the folds option to repair.")
     if check.status != "fold-free":
         finding = Finding(check.status, check.sentence, "warning" if check.status == "folds" else "note")
-        solution = dataclasses.replace(solution, findings=(*solution.findings, finding)).remembering(solution.model)
+        solution = solution.with_findings(*solution.findings, finding)
     return Warp(solution, warp._grids), check

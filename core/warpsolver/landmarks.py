@@ -156,14 +156,19 @@ class LandmarkPairs:
         return alike
 
 
+def as_distances(values: Any, n: int) -> Array | None:
+    """One finite number from 0 up for each of n pairs, given one for all or one for each; None if they are not that."""
+    try:
+        distances = np.array(np.broadcast_to(np.asarray(values, float), n))
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return distances if (np.isfinite(distances) & (distances >= 0)).all() else None
+
+
 def _as_sigma(sigma: Any, n: int) -> Array | None:
     if sigma is None:
         return None
-    try:
-        values = np.array(np.broadcast_to(np.asarray(sigma, float), n))
-    except (TypeError, ValueError, OverflowError):
-        values = np.array([np.nan])
-    if not (np.isfinite(values) & (values >= 0)).all():
+    if (values := as_distances(sigma, n)) is None:
         raise LandmarkError(f"sigma must hold one finite, non-negative number for each of the {n} landmark pairs.")
     return values
 

@@ -54,6 +54,12 @@ class Region:
         lower, upper = self.index_bounds
         return float(np.linalg.norm((upper - lower) * self.grid.spacing))
 
+    @property
+    def volume(self) -> float:
+        """An area in 2D."""
+        voxels = self.grid.voxel_count if self.mask is None else np.count_nonzero(self.mask)
+        return float(voxels * self.grid.spacing.prod())
+
     def contains(self, points: Array) -> Array:
         inside = self.grid.contains(points)
         if self.mask is not None:

@@ -1,6 +1,6 @@
 """A fitted warp, with all that is known about it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,15 @@ class Solution:
         """Spares the rebuilding of a model that is at hand."""
         self.__dict__["model"] = model
         return self
+
+    def revised(self, mapping: Mapping, repaired: bool, findings: tuple[Finding, ...]) -> "Solution":
+        """The fit behind it stays the same, so what was rebuilt of that is kept."""
+        revised = replace(self, mapping=mapping, repaired=repaired, findings=findings)
+        revised.__dict__.update({name: self.__dict__[name] for name in {"model", "error_model"} & self.__dict__.keys()})
+        return revised
+
+    def with_findings(self, *findings: Finding) -> "Solution":
+        return self.revised(self.mapping, self.repaired, findings)
 
     @cached_property
     def model(self) -> Model:

@@ -24,8 +24,8 @@ _PICTURE_TYPES = {
     ".tif": _TIFF_TYPES,
     ".tiff": _TIFF_TYPES,
 }
-_NIFTI_SUFFIXES = (".nii.gz", ".nii")
-_SUFFIXES = (*_NIFTI_SUFFIXES, ".nrrd", ".mha", *_PICTURE_TYPES)
+NIFTI_SUFFIXES = (".nii.gz", ".nii")
+_SUFFIXES = (*NIFTI_SUFFIXES, ".nrrd", ".mha", *_PICTURE_TYPES)
 
 _PNG_HEADER_BYTES = 1024
 _LONGEST_NIFTI_SIDE = 32767
@@ -51,7 +51,7 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mappi
     if loss := _loss(image, suffix):
         raise OutputError(f"{path.name} cannot hold {loss}; use {default_suffix(image, is_picture=False)} instead.")
     try:
-        if suffix in _NIFTI_SUFFIXES:
+        if suffix in NIFTI_SUFFIXES:
             _write_nifti(image, path, compressed=suffix.endswith(".gz"))
         else:
             _write_with_itk(image, path, fields_on(image, segments) if segments and keeps_segments(path) else {})
@@ -65,7 +65,7 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mappi
 
 def _loss(image: sitk.Image, suffix: str) -> str | None:
     """What of the image the format could not keep."""
-    if suffix in _NIFTI_SUFFIXES and max(image.GetSize()) > _LONGEST_NIFTI_SIDE:
+    if suffix in NIFTI_SUFFIXES and max(image.GetSize()) > _LONGEST_NIFTI_SIDE:
         return f"a side longer than {_LONGEST_NIFTI_SIDE} voxels"
     if suffix not in _PICTURE_TYPES:
         return None

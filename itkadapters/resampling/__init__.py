@@ -1,6 +1,5 @@
 """Carrying an image onto another grid through a warp."""
 
-from itkadapters.resampling.choices import INTERPOLATIONS
 from itkadapters.resampling.warping import resample
 
-__all__ = ["INTERPOLATIONS", "resample"]
+__all__ = ["resample"]

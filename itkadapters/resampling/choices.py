@@ -9,10 +9,9 @@ import SimpleITK as sitk
 from itkadapters.images.labels import Content, content_of
 from itkadapters.images.statements import statements_of
 from warpsolver.arrays import Array
+from warpsolver.choices import INTERPOLATIONS
 from warpsolver.errors import OptionError
 from warpsolver.findings import Finding, list_in_words
-
-INTERPOLATIONS = ("auto", "linear", "bspline", "nearest")
 
 _SAMPLE_VOXELS = 1 << 16
 _AIR = -1000  # Hounsfield units

@@ -8,13 +8,12 @@ import SimpleITK as sitk
 
 from itkadapters.geometry import filled_image, grid_of
 from itkadapters.images.itk_io import quiet_itk
-from itkadapters.images.writing import write_image
+from itkadapters.images.writing import NIFTI_SUFFIXES, write_image
 from warpsolver.errors import OutputError
 from warpsolver.findings import list_in_words
 from warpsolver.grid import Grid
 
-_NIFTI_SUFFIXES = (".nii.gz", ".nii")
-_FIELD_SUFFIXES = (".nrrd", ".mha", *_NIFTI_SUFFIXES)
+_FIELD_SUFFIXES = (".nrrd", ".mha", *NIFTI_SUFFIXES)
 _TRANSFORM_SUFFIXES = (".h5", ".hdf5")
 
 
@@ -36,7 +35,7 @@ def check_field_path(path: str | os.PathLike[str], grid: Grid) -> None:
     name = Path(path).name
     if not name.lower().endswith(_FIELD_SUFFIXES):
         raise OutputError(f"{name} cannot hold a displacement field; the choices are {list_in_words(_FIELD_SUFFIXES)}.")
-    if name.lower().endswith(_NIFTI_SUFFIXES) and _as_volume(grid).size[2] == 1:
+    if name.lower().endswith(NIFTI_SUFFIXES) and _as_volume(grid).size[2] == 1:
         raise OutputError(
             f"ITK and Slicer read a NIfTI field of one slice differently, so one of them would misread {name}; "
             "use .nrrd instead."
@@ -48,7 +47,7 @@ def write_field(field: sitk.Image, path: str | os.PathLike[str]) -> None:
     grid = grid_of(field)
     check_field_path(path, grid)
     vectors = sitk.GetArrayViewFromImage(field)
-    if Path(path).name.lower().endswith(_NIFTI_SUFFIXES) and np.isnan(vectors.min()):
+    if Path(path).name.lower().endswith(NIFTI_SUFFIXES) and np.isnan(vectors.min()):
         raise OutputError(
             f"The field is undefined at some voxels, which ITK would read from {Path(path).name} as no displacement; "
             "use .nrrd instead."

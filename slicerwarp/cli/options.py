@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from warpsolver.choices import CRITERIA, KERNEL_NAMES, LAYOUTS, MODELS, OUTLIER_RULES, TRENDS
+from warpsolver.choices import CRITERIA, INTERPOLATIONS, KERNEL_NAMES, LAYOUTS, MODELS, OUTLIER_RULES, TRENDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -82,7 +82,7 @@ fitting = together(
 resampling = together(
     click.option(
         "--interpolation",
-        type=click.Choice(["auto", "linear", "bspline", "nearest"]),
+        type=click.Choice(INTERPOLATIONS),
         help="auto is nearest for label maps, else linear.",
     ),
     click.option("--background", type=float, metavar="VALUE", help="Outside the image. Default: air for CT."),

@@ -37,9 +37,7 @@ class Scene:
 
     @property
     def unit_length(self) -> float:
-        """Errors are distances in the moving image."""
-        moving = self.registration.moving
-        return float(min(moving.image.GetSpacing())) if moving.is_picture else 1.0
+        return self.registration.pixel_size or 1.0
 
     @cached_property
     def sound_pairs(self) -> tuple[Array, Array]:

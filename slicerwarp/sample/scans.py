@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
+from itkadapters.geometry import set_geometry
 from slicerwarp.sample.deformation import fixed_to_moving, rotation
 from slicerwarp.sample.phantom import AIR, hounsfield_units
 from warpsolver.arrays import Array
@@ -34,9 +35,7 @@ def scan(role: str) -> sitk.Image:
     noise = np.random.RandomState(_SERIES_NUMBERS[role]).normal(0, _NOISE_HU, len(values))
     values += noise * np.clip((values - AIR) / 100, 0, 1)
     image = sitk.GetImageFromArray(np.rint(values).astype(np.int16).reshape(grid.shape))
-    image.SetOrigin(grid.origin.tolist())
-    image.SetSpacing(grid.spacing.tolist())
-    image.SetDirection(grid.direction.ravel().tolist())
+    set_geometry(image, grid)
     return image
 
 

@@ -1,7 +1,6 @@
 """Turning a warp that folds into one that does not, as close to the landmarks as can be found."""
 
 import contextlib
-import dataclasses
 import itertools
 from collections.abc import Iterator
 
@@ -34,7 +33,7 @@ def repair_folds(solution: Solution, region: Region, progress: Progress = no_pro
     before = explain(solution, region, orientation, found)
     if not found.folds:
         return solution, before
-    original = dataclasses.replace(solution, mapping=solution.model.mapping, repaired=False).remembering(solution.model)
+    original = solution.revised(solution.model.mapping, repaired=False, findings=solution.findings)
     for tried, mapping in enumerate(_candidates(original, region, orientation, share_of(progress, 0.3, 0.5, _STAGE))):
         step = share_of(progress, 1 - 0.5 / (tried + 1), 1 - 0.5 / (tried + 2), _STAGE)
         found = search(mapping, region, orientation, step)
@@ -43,8 +42,8 @@ def repair_folds(solution: Solution, region: Region, progress: Progress = no_pro
         if found.proved or not (provable or found.folds):
             standing = [finding for finding in solution.findings if finding.code not in ("folds", "undecided")]
             findings = (*standing, _what_changed(solution, mapping, before, region))
-            repaired = dataclasses.replace(solution, mapping=mapping, repaired=True, findings=findings)
-            return repaired.remembering(solution.model), explain(repaired, region, orientation, found)
+            repaired = solution.revised(mapping, repaired=True, findings=findings)
+            return repaired, explain(repaired, region, orientation, found)
     remedy = "correct those landmarks"
     if len(solution.pairs.anchors) or solution.options.trend != "affine":
         remedy = "leave out the anchors or the trend, which suit only images that are already aligned"

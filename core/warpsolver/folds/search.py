@@ -74,8 +74,7 @@ def sample(mapping: Mapping, region: Region, orientation: int, progress: Progres
         if len(more := probes_near(worst, mapping, region, count // (3 * _DESCENTS), random)):
             points = np.vstack([points, more])
             determinants = np.append(determinants, orientation * at_points(mapping.determinant, more))
-    voxels = region.grid.voxel_count if region.mask is None else np.count_nonzero(region.mask)
-    side = (voxels * region.grid.spacing.prod() / len(even)) ** (1 / region.grid.dimension)
+    side = (region.volume / len(even)) ** (1 / region.grid.dimension)
     sides = np.where(np.arange(len(points)) < len(even), side, 0.0)
     folded = ~(determinants > 0)
     return Search(False, points[folded], determinants[folded], sides[folded], float(determinants.min()))
