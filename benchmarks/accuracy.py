@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import slicerwarp as sw
-from warpsolver.arrays import Array, lengths
+from warpsolver.basics.arrays import Array, lengths
 
 LANDMARKS = Path(__file__).parents[2] / "shared" / "data" / "landmarks"
 

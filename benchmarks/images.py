@@ -14,10 +14,10 @@ from benchmarks.cases import LARGE_VOLUME, PICTURE, VOLUME
 from benchmarks.fields import THIN_PLATE
 from benchmarks.measuring import measure
 from benchmarks.table import Error, Row
-from itkadapters.geometry import filled_image, grid_of
 from itkadapters.images import write_image
-from warpsolver.arrays import Array, lengths
-from warpsolver.grid import Grid
+from itkadapters.images.geometry import filled_image, grid_of
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.geometry.grid import Grid
 
 _SLAB_BYTES = 500e6
 _PEERS_AGREE = 2  # grey levels, at the median voxel

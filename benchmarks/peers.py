@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from warpsolver.arrays import Array
-from warpsolver.grid import Grid
+from warpsolver.basics.arrays import Array
+from warpsolver.geometry.grid import Grid
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

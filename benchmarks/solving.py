@@ -9,7 +9,7 @@ import slicerwarp as sw
 from benchmarks.cases import VOLUME, blank_image, lung_pairs, probes
 from benchmarks.measuring import measure
 from benchmarks.table import Error, Row
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 _MAP_SECONDS = 5
 

@@ -2,18 +2,19 @@
 
 from itkadapters.images import to_itk_image
 from itkadapters.landmarks import Landmarks, Pairs, make_landmarks, pair_landmarks
-from slicerwarp.fitting import fit
-from slicerwarp.folding import check_folds, determinant_form, repair_folds, safe_ellipsoids, safe_region
-from slicerwarp.imaging import displacement_field, resample, to_itk, to_sitk
-from slicerwarp.inputs import SlicerWarpWarning, read_image, read_landmarks
-from slicerwarp.maps import bound_map, error_map, jacobian_map, suggest_landmark
-from slicerwarp.result import Result
+from slicerwarp.fit_and_register import fit, register
+from slicerwarp.inputs.forms import ImageLike, PointsLike
+from slicerwarp.inputs.reading import SlicerWarpWarning, read_image, read_landmarks
+from slicerwarp.registration.summary_format import Summary
+from slicerwarp.results.result import Result
 from slicerwarp.sample import write_sample
 from slicerwarp.version import __version__
-from slicerwarp.warp import Warp, load
-from slicerwarp.workflow import register
-from warpsolver.choices import KERNEL_NAMES, MODELS
-from warpsolver.errors import (
+from slicerwarp.warps.folds import check_folds, determinant_form, repair_folds, safe_ellipsoids, safe_region
+from slicerwarp.warps.maps import bound_map, error_map, jacobian_map, suggest_landmark
+from slicerwarp.warps.on_images import displacement_field, resample, to_itk, to_sitk
+from slicerwarp.warps.warp import Warp, load
+from warpsolver.basics.choices import KERNEL_NAMES, MODELS
+from warpsolver.basics.errors import (
     CancelledError,
     FoldError,
     InputError,
@@ -24,7 +25,7 @@ from warpsolver.errors import (
     SlicerWarpError,
     UndefinedError,
 )
-from warpsolver.findings import Finding
+from warpsolver.basics.findings import Finding
 from warpsolver.folds.check import FoldCheck
 from warpsolver.kernels import Gaussian, Lobachevsky, Matern, Wendland
 
@@ -36,6 +37,7 @@ __all__ = [
     "FoldCheck",
     "FoldError",
     "Gaussian",
+    "ImageLike",
     "InputError",
     "LandmarkError",
     "Landmarks",
@@ -45,9 +47,11 @@ __all__ = [
     "OptionError",
     "OutputError",
     "Pairs",
+    "PointsLike",
     "Result",
     "SlicerWarpError",
     "SlicerWarpWarning",
+    "Summary",
     "UndefinedError",
     "Warp",
     "Wendland",

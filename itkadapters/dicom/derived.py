@@ -9,8 +9,8 @@ from itkadapters.dicom.datasets import item
 from itkadapters.dicom.frames import frame_attribute
 from itkadapters.dicom.inherited import inherit, new_object
 from itkadapters.dicom.slices import write_slices
-from itkadapters.dicom.source import DicomSource
-from warpsolver.progress import Progress
+from itkadapters.images.loaded import DicomSource
+from warpsolver.basics.progress import Progress
 
 _SERIES_NUMBER_OFFSET = 1000
 _LONGEST_DESCRIPTION = 64

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydicom import Dataset
 
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 PROJECTION_MODALITIES = ("CR", "DX", "MG", "IO", "PX", "XA", "RF", "RG", "RTIMAGE")
 _CENTIMETRES = 3  # the code of ultrasound regions

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pydicom import Dataset
 
 from itkadapters.dicom.datasets import item, new_dataset, new_uid
-from itkadapters.dicom.source import DicomSource
+from itkadapters.images.loaded import DicomSource
 
 _PATIENT_GROUPS = (0x0010, 0x0012)
 # The standard wants these present even when nothing is known.

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import SimpleITK as sitk
 
-from itkadapters.dicom.source import DicomSource
-from itkadapters.images.loaded import LoadedImage
-from warpsolver.errors import OptionError, OutputError
-from warpsolver.findings import Finding
-from warpsolver.progress import Progress, no_progress
+from itkadapters.images.loaded import DicomSource, LoadedImage
+from warpsolver.basics.errors import OptionError, OutputError
+from warpsolver.basics.findings import Finding
+from warpsolver.basics.progress import Progress, no_progress
 
 _NOT_PLAIN_IMAGES = ("RTDOSE", "SEG")
 _EITHER_SERIES = "One of the two series"

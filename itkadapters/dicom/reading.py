@@ -9,15 +9,14 @@ from itkadapters.dicom.choosing import choose
 from itkadapters.dicom.frames import PROJECTION_MODALITIES, Frame
 from itkadapters.dicom.pixels import read_values
 from itkadapters.dicom.scanning import Scan, scan, using_headers
-from itkadapters.dicom.source import DicomSource
 from itkadapters.dicom.stacks import Stack, sort_into_stacks, without_copies
 from itkadapters.images.limits import check_size
-from itkadapters.images.loaded import LoadedImage, the
+from itkadapters.images.loaded import DicomSource, LoadedImage, the
 from itkadapters.images.regridding import volume_from_slices
-from warpsolver.arrays import Array
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding, list_in_words
-from warpsolver.progress import Progress, share_of
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.basics.progress import Progress, share_of
 
 
 def read_dicom(path: Path, role: str, series: str | None, progress: Progress) -> LoadedImage:

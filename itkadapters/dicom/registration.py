@@ -13,8 +13,8 @@ from pydicom import Dataset, uid
 
 from itkadapters.dicom.datasets import decimals, item, save
 from itkadapters.dicom.inherited import frame_of_reference_uid, new_object, references, series_uid, study_uid
-from itkadapters.dicom.source import DicomSource
-from warpsolver.errors import OutputError
+from itkadapters.images.loaded import DicomSource
+from warpsolver.basics.errors import OutputError
 
 _SERIES_NUMBER_OFFSET = 2000
 _LONGEST_VALUE_BYTES = (1 << 32) - 4

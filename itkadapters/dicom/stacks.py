@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itkadapters.dicom.frames import Frame, frame_count
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 _SAME_COSINES = 5e-4
 _SAME_SPACING = 2e-4

@@ -1,12 +1,16 @@
 """Copying images between SimpleITK and the `itk` package, which is loaded only here."""
 
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 import SimpleITK as sitk
 
-from warpsolver.errors import InputError
-from warpsolver.optional import import_optional
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.optional_imports import import_optional
+
+
+class ItkImage(Protocol):
+    def GetBufferedRegion(self) -> Any: ...
 
 
 def is_itk_image(candidate: object) -> bool:
@@ -14,13 +18,13 @@ def is_itk_image(candidate: object) -> bool:
     return type(candidate).__module__.startswith("itk.") and hasattr(candidate, "GetBufferedRegion")
 
 
-def to_itk_image(image: sitk.Image) -> Any:
+def to_itk_image(image: sitk.Image) -> ItkImage:
     """A copy as an `itk.Image`, with RGB, RGBA or vector pixels if it has components; else an `itk.VectorImage`."""
     itk = import_optional("itk", "Making an itk image")
     voxels = sitk.GetArrayViewFromImage(image)
     dimension = image.GetDimension()
     try:
-        result = itk.image_from_array(voxels, is_vector=voxels.ndim > dimension)
+        result: Any = itk.image_from_array(voxels, is_vector=voxels.ndim > dimension)
     except (KeyError, RuntimeError, TypeError):
         raise InputError(
             f"The itk package has no {dimension}D image of the type '{image.GetPixelIDTypeAsString()}'; "
@@ -29,7 +33,7 @@ def to_itk_image(image: sitk.Image) -> Any:
     result.SetOrigin(image.GetOrigin())
     result.SetSpacing(image.GetSpacing())
     result.SetDirection(itk.matrix_from_array(np.reshape(image.GetDirection(), (dimension, dimension))))
-    return result
+    return cast(ItkImage, result)
 
 
 def from_itk_image(image: Any) -> sitk.Image:

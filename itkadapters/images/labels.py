@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 Content = Literal["labels", "intensities", "doubtful"]
 

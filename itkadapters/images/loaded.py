@@ -5,10 +5,23 @@ from typing import TYPE_CHECKING
 
 import SimpleITK as sitk
 
-from warpsolver.findings import Finding
+from warpsolver.basics.findings import Finding
 
 if TYPE_CHECKING:
-    from itkadapters.dicom.source import DicomSource
+    from pydicom import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class DicomSource:
+    """`header` is that of the earliest image, without pixels; it names the patient, so it is never shown.
+
+    `instances` are pairs of SOP class and instance UID. A MONOCHROME1 series was read as `white` minus its values.
+    """
+
+    modality: str
+    header: "Dataset" = field(repr=False)
+    instances: tuple[tuple[str, str], ...] = field(repr=False)
+    white: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +36,7 @@ class LoadedImage:
     name: str
     findings: tuple[Finding, ...] = ()
     is_picture: bool = False
-    dicom: "DicomSource | None" = field(default=None, repr=False)
+    dicom: DicomSource | None = field(default=None, repr=False)
     segments: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property

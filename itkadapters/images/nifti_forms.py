@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 HEADER_BYTES = 348
 _NIFTI_2_HEADER_BYTES = 540

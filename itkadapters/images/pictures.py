@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import grid_of, image_on
 from itkadapters.images import microscopy, tiff
 from itkadapters.images.completeness import is_complete
+from itkadapters.images.geometry import grid_of, image_on
 from itkadapters.images.itk_io import damaged, read_header, read_voxels
 from itkadapters.images.labels import content_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.statements import Statements, attach, statements_of
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding
 
 Picture = tuple[sitk.Image, tuple[Finding, ...]]
 

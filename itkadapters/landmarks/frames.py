@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import grid_of
-from itkadapters.landmarks.model import Landmarks
-from warpsolver.arrays import Array
-from warpsolver.errors import LandmarkError
-from warpsolver.findings import Finding
-from warpsolver.grid import Grid
-
-UNSCALED_PIXELS = "pixels-without-image"
+from itkadapters.images.geometry import grid_of
+from itkadapters.landmarks.model import UNSCALED_PIXELS, Landmarks
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import LandmarkError
+from warpsolver.basics.findings import Finding, withdrawn
+from warpsolver.geometry.grid import Grid
 
 # Points count as lying in one plane if z varies by less than this share of their extent in x and y.
 _FLATNESS = 1e-3
@@ -22,7 +20,7 @@ def fit_to_image(landmarks: Landmarks, image: sitk.Image) -> Landmarks:
     """The landmarks in the physical space of `image`, with as many coordinates as it has dimensions."""
     grid = grid_of(image)
     points = landmarks.points
-    findings = [finding for finding in landmarks.findings if finding.code != UNSCALED_PIXELS]
+    findings = list(withdrawn(landmarks.findings, UNSCALED_PIXELS))
     if points.shape[1] > grid.dimension:
         points = _drop_constant_z(landmarks)
         sentence = f"The landmarks of {landmarks.name} all have the same z and their image is 2D, so z was dropped."

@@ -7,19 +7,19 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itkadapters.text import one_line
-from warpsolver.arrays import Array
-from warpsolver.errors import InputError, LandmarkError
-from warpsolver.findings import Finding, list_in_words
-from warpsolver.landmarks import MOST_LANDMARKS
-from warpsolver.options import check_choice
+from itkadapters.files.text import one_line
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.choices import check_choice
+from warpsolver.basics.errors import InputError, LandmarkError
+from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.models.pairs import MOST_LANDMARKS
 
 Frame = Literal["lps", "ras", "voxel"]
 Coordinates = Literal["auto", "lps", "ras", "voxel"]
 Side = Literal["fixed", "moving"]
 
 LARGEST_COORDINATE = 1e12
-FRAME_ASSUMED = "frame-assumed"
+FRAME_ASSUMED, UNSCALED_PIXELS = "frame-assumed", "pixels-without-image"
 POINT_LIST = "Fiducial"
 # Slicer's markups that their control points define, unlike a plane or a box.
 POINT_MARKUPS = (POINT_LIST, "Line", "Angle", "Curve", "ClosedCurve")
@@ -40,6 +40,7 @@ class Landmarks:
         coordinates: What the source's numbers were taken to be.
         in_voxels: Whether `points` are still voxel indices, because no image was given.
         markup_type: Slicer's name for what the points make, such as "ClosedCurve".
+        frame_assumed: Whether `coordinates` is a guess, which neither the file nor the user confirms.
     """
 
     points: Array
@@ -52,6 +53,7 @@ class Landmarks:
     coordinates: Frame = "lps"
     in_voxels: bool = False
     markup_type: str = POINT_LIST
+    frame_assumed: bool = False
 
     @property
     def row_count(self) -> int:
@@ -99,11 +101,15 @@ def make_landmarks(
         require((errors >= 0) & (errors <= LARGEST_COORDINATE), "no usable sigma; give every landmark its error in mm")
     unplaced = {int(row): names[row] for row in np.flatnonzero(~keep)}
     left_out = f"In {name}, {name_rows(names, unplaced)} {'is' if len(unplaced) == 1 else 'are'} unplaced or inactive."
+    findings = [Finding("landmarks-unplaced", left_out)] if unplaced else []
+    if coordinates == "voxel":  # `fit_to_image` takes this back
+        sentence = f"No image was given for {name}, so its landmarks, and distances between them, stay in pixels."
+        findings.append(Finding(UNSCALED_PIXELS, sentence))
     return Landmarks(
         points=exchange_ras_lps(positions[keep]) if coordinates == "ras" else positions[keep],
         labels=tuple(names[row] for row in np.flatnonzero(keep)),
         name=name,
-        findings=(Finding("landmarks-unplaced", left_out),) if unplaced else (),
+        findings=tuple(findings),
         unplaced=unplaced,
         sigma=None if errors is None else errors[keep],
         trusted=None if trusted is None else _one_per_row(trusted, bool, "trusted flags", count, name)[keep],

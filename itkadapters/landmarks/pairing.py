@@ -12,13 +12,13 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from itkadapters.files.text import quoted
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.model import Landmarks, name_rows, row_labels
-from itkadapters.text import quoted
-from warpsolver.arrays import Array, lengths, spread
-from warpsolver.errors import LandmarkError
-from warpsolver.findings import Finding, Severity
-from warpsolver.options import check_choice
+from warpsolver.basics.arrays import Array, lengths, spread
+from warpsolver.basics.choices import check_choice
+from warpsolver.basics.errors import LandmarkError
+from warpsolver.basics.findings import Finding, Severity
 
 PairBy = Literal["auto", "label", "order"]
 RowPairs = list[tuple[int, int]]
@@ -45,6 +45,7 @@ class Pairs:
     findings: tuple[Finding, ...]
     fixed_list: Landmarks
     moving_list: Landmarks
+    paired_by: Literal["label", "order"] = "order"
 
 
 class _Plan(NamedTuple):
@@ -99,6 +100,7 @@ def pair_landmarks(fixed: Landmarks, moving: Landmarks, *, pair_by: PairBy = "au
         findings=tuple(findings),
         fixed_list=fixed,
         moving_list=moving,
+        paired_by=plan.how,
     )
 
 

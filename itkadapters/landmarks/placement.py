@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itkadapters.landmarks.model import FRAME_ASSUMED, Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
+from itkadapters.landmarks.model import Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
 from itkadapters.landmarks.pairing import Pairs
-from warpsolver.arrays import Array, spread
-from warpsolver.errors import LandmarkError
-from warpsolver.findings import Finding
-from warpsolver.grid import Grid
+from warpsolver.basics.arrays import Array, spread
+from warpsolver.basics.errors import LandmarkError
+from warpsolver.basics.findings import Finding
+from warpsolver.geometry.grid import Grid
 
 # Up to this share of landmarks outside an image is put down to single slips, and never stops the work.
 _FEW = 0.2
@@ -64,8 +64,8 @@ class _Half:
 
     def may_be_voxels(self) -> bool:
         """In an image with large voxels near the origin, indices read as millimetres huddle inside it."""
-        assumed = any(finding.code == FRAME_ASSUMED for finding in self.source.findings)
-        if self.stated or not assumed or self.source.coordinates != "lps" or self.outside_if("voxel", self.grid):
+        assumed = self.source.frame_assumed and not self.stated
+        if not assumed or self.source.coordinates != "lps" or self.outside_if("voxel", self.grid):
             return False
         return spread(self.grid.index_to_point(self.points)) > _WIDER * spread(self.points)
 

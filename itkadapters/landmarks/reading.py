@@ -7,10 +7,11 @@ from typing import get_args
 
 import SimpleITK as sitk
 
+from itkadapters.files.text import quoted, read_text
 from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.frames import UNSCALED_PIXELS, fit_to_image
+from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import (
     FRAME_ASSUMED,
     POINT_LIST,
@@ -22,10 +23,9 @@ from itkadapters.landmarks.model import (
     make_landmarks,
 )
 from itkadapters.landmarks.scaling import in_image_units
-from itkadapters.text import quoted, read_text
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding, list_in_words
-from warpsolver.options import check_choice
+from warpsolver.basics.choices import check_choice
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding, list_in_words
 
 
 def read_landmarks(
@@ -72,19 +72,17 @@ def read_landmarks(
         trusted=chosen.trusted,
     )
     findings = (*text.findings, *choice_findings, *chosen.findings, *frame_findings, *landmarks.findings)
-    landmarks = replace(landmarks, findings=findings, markup_type=chosen.markup_type)
+    assumed = coordinates == "auto" and bool(chosen.frame in (None, "voxel") or chosen.doubt)
+    landmarks = replace(landmarks, findings=findings, markup_type=chosen.markup_type, frame_assumed=assumed)
     landmarks = in_image_units(landmarks, chosen, image, coordinates, flag("coordinates", side))
     if image is not None:
         return fit_to_image(landmarks, image)
-    if frame != "voxel":
-        return landmarks
-    if coordinates == "voxel" or chosen.needs_image:
+    if frame == "voxel" and (coordinates == "voxel" or chosen.needs_image):
         raise InputError(
             f"{name} holds voxel indices, which have no position without their image; give the image, or "
             f"{flag('coordinates', side)} lps to use the numbers as they are."
         )
-    sentence = f"No image was given for {name}, so its landmarks, and distances between them, stay in pixels."
-    return replace(landmarks, findings=(*findings, Finding(UNSCALED_PIXELS, sentence)))
+    return landmarks
 
 
 def _choose_list(

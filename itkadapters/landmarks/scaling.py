@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import grid_of
+from itkadapters.images.geometry import grid_of
 from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import FRAME_ASSUMED, Coordinates, Frame, Landmarks
-from warpsolver.arrays import Array
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding, withdrawn
 
 # Landmarks that span less than this share of their image were scaled by the wrong unit.
 _LEAST_SPAN = 0.01
@@ -109,9 +109,9 @@ def _best_reading(landmarks: Landmarks, readings: list[_Reading], image: sitk.Im
             raise InputError(f"The landmarks of {landmarks.name} fit their calibrated image in two ways: {choices}.")
     chosen = (fitting or readings)[0]
     sentence = f"The image of {landmarks.name} is calibrated, and its landmarks were read as {chosen.name}"
-    findings = [finding for finding in landmarks.findings if finding.code != FRAME_ASSUMED]
+    findings = list(withdrawn(landmarks.findings, FRAME_ASSUMED))
     findings.append(Finding("units-chosen", sentence + (", which fit it." if fitting else ".")))
-    return replace(chosen.of(landmarks), findings=tuple(findings))
+    return replace(chosen.of(landmarks), findings=tuple(findings), frame_assumed=False)
 
 
 def _suits(landmarks: Landmarks, image: sitk.Image) -> bool:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 _TIE = 1e-3  # voxels: a point halfway between two takes the later one, whatever the rounding noise
 _SPLINE_MARGIN = 14  # voxels; a cut edge changes the coefficients by 0.27 to this power

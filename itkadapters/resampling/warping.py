@@ -7,18 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import filled_image, grid_of
+from itkadapters.images.geometry import filled_image, grid_of
 from itkadapters.images.limits import check_size
-from itkadapters.resampling.choices import choose_background, choose_interpolation, judge_content
+from itkadapters.images.sampling import voxels_of
+from itkadapters.resampling.defaults import choose_background, choose_interpolation, judge_content
 from itkadapters.resampling.interpolation import is_outside, read_bspline, read_linear, read_nearest
-from warpsolver.arrays import Array
-from warpsolver.errors import InputError
-from warpsolver.fields import default_tolerance, displacement_in_blocks
-from warpsolver.fields.work import Box, bars_of, blocks_of, in_threads, part_of, shape_of
-from warpsolver.findings import Finding
-from warpsolver.grid import Grid
-from warpsolver.mappings import Inverse, Mapping
-from warpsolver.progress import Progress, no_progress
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding
+from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics.threads import in_threads
+from warpsolver.geometry.boxes import Box, bars_of, blocks_of, part_of, shape_of
+from warpsolver.geometry.grid import Grid
+from warpsolver.mappings import Mapping
+from warpsolver.mappings.on_grids import displacement_in_blocks
 
 _STAGE = "Resampling the image"
 _READERS = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
@@ -48,8 +50,7 @@ def resample(
             f"The image is {source.dimension}D but the grid that it should land on is {grid.dimension}D; "
             "use images of the warp's dimension."
         )
-    view = sitk.GetArrayViewFromImage(moving)
-    voxels = view.reshape(*source.shape, -1)
+    voxels = voxels_of(moving)
     check_size(grid.size, voxels.shape[-1] * voxels.itemsize, "The resampled image")
     content = judge_content(moving, voxels, modality)
     interpolation, findings = choose_interpolation(interpolation, voxels, content)
@@ -58,7 +59,7 @@ def resample(
     warper = _Warper(voxels, source, _READERS[interpolation], fill_value)
     components = voxels.shape[-1] if "vector" in moving.GetPixelIDTypeAsString() else None
     image = filled_image(
-        grid, components, lambda out: warper.fill(mapping, grid, out.reshape(*grid.shape, -1), progress), view.dtype
+        grid, components, lambda out: warper.fill(mapping, grid, out.reshape(*grid.shape, -1), progress), voxels.dtype
     )
     return image, findings + _coverage_findings(warper, mapping, grid, fill_name)
 
@@ -140,7 +141,7 @@ def _tolerance(mapping: Mapping, grid: Grid, source: Grid) -> float:
     """The field's usual tolerance for the finer of the two images. A single slice need only be hit."""
     sides = [np.where(np.array(each.size) > 1, each.spacing, 2 * each.spacing) for each in (grid, source)]
     finest = Grid(grid.size, grid.origin, np.minimum(*sides), grid.direction)
-    return default_tolerance(mapping.forward if isinstance(mapping, Inverse) else mapping, finest)
+    return mapping.resampling_tolerance(finest)
 
 
 def _coverage_findings(warper: _Warper, mapping: Mapping, grid: Grid, fill_name: str) -> list[Finding]:

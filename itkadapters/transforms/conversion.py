@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import blank_image, filled_image
+from itkadapters.images.geometry import blank_image, filled_image
 from itkadapters.transforms.nodes import TransformGrid
-from warpsolver.arrays import Array
-from warpsolver.errors import FoldError
-from warpsolver.fields import displacement, displacement_in_blocks
-from warpsolver.grid import Grid
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import FoldError
+from warpsolver.basics.optional_imports import import_optional
+from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.geometry.grid import Grid
 from warpsolver.mappings import Mapping
-from warpsolver.optional import import_optional
-from warpsolver.progress import Progress, no_progress
+from warpsolver.mappings.on_grids import displacement, displacement_in_blocks
 
 
 def displacement_field(

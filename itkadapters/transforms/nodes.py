@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.errors import OptionError
-from warpsolver.fields import default_tolerance, rough_points_in
-from warpsolver.grid import Grid
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.errors import OptionError
+from warpsolver.geometry.grid import Grid
 from warpsolver.mappings import Mapping
 
 ALLOWED_ERROR = 0.25  # of the smallest voxel side
@@ -58,7 +57,7 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
     the image is then resampled exactly, and `error` says what is lost between voxels. `spacing` overrides the choice.
     """
     allowed = ALLOWED_ERROR * float(grid.spacing.min())
-    node_tolerance = min(default_tolerance(mapping, grid), allowed / 25)
+    node_tolerance = min(mapping.field_tolerance(grid), allowed / 25)
     probes = _Probes(mapping, grid)
 
     def chosen(nodes: Grid, error: float, leaning: Leaning = _UPRIGHT) -> TransformGrid:
@@ -102,7 +101,7 @@ class _Probes:
 
     def __init__(self, mapping: Mapping, grid: Grid) -> None:
         self._mapping, self._grid = mapping, grid
-        self._rough = self._inside(rough_points_in(mapping, grid))
+        self._rough = self._inside(mapping.rough_points_in(grid))
         self._random = np.random.default_rng(0)
         self._scattered = grid.index_to_point(
             self._random.uniform(-0.5, np.array(grid.size) - 0.5, (_SCATTERED_PROBES, grid.dimension))

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import filled_image, grid_of
+from itkadapters.images.geometry import filled_image, grid_of
 from itkadapters.images.itk_io import quiet_itk
 from itkadapters.images.writing import NIFTI_SUFFIXES, write_image
-from warpsolver.errors import OutputError
-from warpsolver.findings import list_in_words
-from warpsolver.grid import Grid
+from warpsolver.basics.errors import OutputError
+from warpsolver.basics.findings import list_in_words
+from warpsolver.geometry.grid import Grid
 
 _FIELD_SUFFIXES = (".nrrd", ".mha", *NIFTI_SUFFIXES)
 _TRANSFORM_SUFFIXES = (".h5", ".hdf5")

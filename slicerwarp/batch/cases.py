@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from itkadapters.text import Row, one_line, quoted, read_text, split_table
-from slicerwarp.formats import RESULT_ENTRIES
-from warpsolver.errors import InputError, OptionError
-from warpsolver.findings import Finding, list_in_words
-from warpsolver.options import MODELS_THAT_USE
+from itkadapters.files.text import Row, one_line, quoted, read_text, split_table
+from slicerwarp.results.file_names import RESULT_ENTRIES
+from warpsolver.basics.errors import InputError, OptionError
+from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.models.options import MODELS_THAT_USE
 
 REQUIRED = ("fixed", "moving", "fixed_points", "moving_points")
 INPUTS = (*REQUIRED, "mask", "check_fixed", "check_moving")

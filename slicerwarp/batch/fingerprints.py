@@ -11,10 +11,10 @@ from pathlib import Path
 from itkadapters.dicom.scanning import files_below
 from itkadapters.images.nifti_forms import partner
 from slicerwarp.batch.cases import Case
+from slicerwarp.fit_and_register import register
 from slicerwarp.version import __version__
-from slicerwarp.workflow import register
-from warpsolver.errors import InputError
-from warpsolver.options import Options
+from warpsolver.basics.errors import InputError
+from warpsolver.models.options import Options
 
 _DEFAULTS = {
     **{name: parameter.default for name, parameter in inspect.signature(register).parameters.items()},

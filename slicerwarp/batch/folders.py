@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from itkadapters.outputs import check_output
+from itkadapters.files.atomic_output import check_output
 from slicerwarp.batch.fingerprints import file_digest
-from slicerwarp.formats import RESULT_ENTRIES
-from warpsolver.errors import OutputError
+from slicerwarp.results.file_names import RESULT_ENTRIES
+from warpsolver.basics.errors import OutputError
 
 RECORD, SHELF = "case.json", ".outdated"
 _FORMAT = "slicerwarp-case"

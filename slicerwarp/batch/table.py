@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from itkadapters.outputs import check_output, staged_file
-from itkadapters.text import one_line, read_text, split_table, write_table
+from itkadapters.files.atomic_output import check_output, staged_file
+from itkadapters.files.text import one_line, read_text, split_table, write_table
 from slicerwarp.batch.cases import Case
-from warpsolver.errors import InputError, OutputError
+from warpsolver.basics.errors import InputError, OutputError
 
 TABLE = "summary.csv"
 STATUSES = ("failed", "not run", "folds", "warning", "ok")

@@ -7,14 +7,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-from itkadapters.outputs import staged_folder
+from itkadapters.files.atomic_output import staged_folder
 from slicerwarp.batch.cases import Case
 from slicerwarp.batch.fingerprints import fingerprint
 from slicerwarp.batch.folders import is_current, write_record
-from slicerwarp.formats import RESULT_ENTRIES
-from slicerwarp.workflow import register
-from warpsolver.errors import CancelledError, InputError, SlicerWarpError
-from warpsolver.progress import Progress, no_progress
+from slicerwarp.fit_and_register import register
+from slicerwarp.results.file_names import RESULT_ENTRIES
+from warpsolver.basics.errors import CancelledError, InputError, SlicerWarpError
+from warpsolver.basics.progress import Progress, no_progress
 
 _BEAT_SECONDS = 0.2
 

@@ -31,9 +31,9 @@ from slicerwarp.cli.terminal import progress_bar, say
 @options.encoding
 def apply(warp: Path, source: Path, output: Path, overwrite: bool, inverse: bool, **arguments: Any) -> None:
     """Carry an image, label map or landmark file from the moving space to the fixed one."""
-    from itkadapters.outputs import check_output
-    from slicerwarp.carrying import Carrier
-    from slicerwarp.warp import load
+    from itkadapters.files.atomic_output import check_output
+    from slicerwarp.carrying.carrier import Carrier
+    from slicerwarp.warps.warp import load
 
     check_output(output, overwrite, folder=False, inputs=[warp])
     with progress_bar() as progress:

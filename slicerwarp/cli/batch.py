@@ -13,8 +13,8 @@ import click
 from slicerwarp.cli import options
 from slicerwarp.cli.register import settings
 from slicerwarp.cli.terminal import progress_bar, say
-from warpsolver.errors import OptionError
-from warpsolver.findings import millimetres
+from warpsolver.basics.errors import OptionError
+from warpsolver.basics.findings import millimetres
 
 if TYPE_CHECKING:
     from slicerwarp.batch.table import Entry
@@ -43,7 +43,7 @@ def batch(
     """
     from tqdm import tqdm
 
-    from itkadapters.outputs import check_output
+    from itkadapters.files.atomic_output import check_output
     from slicerwarp.batch import runners
     from slicerwarp.batch.cases import read_cases
     from slicerwarp.batch.cohort import Cohort

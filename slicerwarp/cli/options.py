@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from warpsolver.choices import CRITERIA, INTERPOLATIONS, KERNEL_NAMES, LAYOUTS, MODELS, OUTLIER_RULES, TRENDS
+from warpsolver.basics.choices import CRITERIA, INTERPOLATIONS, KERNEL_NAMES, LAYOUTS, MODELS, OUTLIER_RULES, TRENDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -7,9 +7,9 @@ import click
 
 from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
-from slicerwarp.formats import IMAGE_FORMATS, RESULT_ENTRIES
-from warpsolver.choices import FOLD_RULES
-from warpsolver.progress import share_of
+from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
+from warpsolver.basics.choices import FOLD_RULES
+from warpsolver.basics.progress import share_of
 
 settings = options.together(
     click.option("--folds", type=click.Choice(FOLD_RULES), help="What to do if the warp folds tissue."),
@@ -33,12 +33,12 @@ settings = options.together(
 @settings
 def register(output: Path, overwrite: bool, field: Path | None, format: str | None, **arguments: Any) -> None:
     """Warp the MOVING image onto the FIXED one. Each is a file or a DICOM folder."""
-    from itkadapters.outputs import check_output
-    from slicerwarp import workflow
+    from itkadapters.files.atomic_output import check_output
+    from slicerwarp import fit_and_register
 
     check_output(output, overwrite, folder=True, owned=RESULT_ENTRIES)
     with progress_bar() as progress:
-        result = workflow.register(**options.given(arguments), progress=share_of(progress, 0, 0.35))
+        result = fit_and_register.register(**options.given(arguments), progress=share_of(progress, 0, 0.35))
         step = share_of(progress, 0.35, 1)
         late = result.save(output, overwrite=overwrite, format=format or "auto", field=field, progress=step)
     say(result.verdict, [*result.findings, *late])

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 
 import click
 
-from warpsolver.findings import Finding
-from warpsolver.progress import Progress
+from warpsolver.basics.findings import Finding
+from warpsolver.basics.progress import Progress
 
 
 @contextlib.contextmanager

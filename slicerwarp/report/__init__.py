@@ -1,17 +1,16 @@
 """The report, as one self-contained page."""
 
-from typing import Any
-
 import SimpleITK as sitk
 
-from slicerwarp.registration import Registration
-from warpsolver.optional import import_optional
-from warpsolver.progress import Progress, share_of
+from slicerwarp.registration.pipeline import Registration
+from slicerwarp.registration.summary_format import Summary
+from warpsolver.basics.optional_imports import import_optional
+from warpsolver.basics.progress import Progress, share_of
 
 
 def render_report(
     registration: Registration,
-    summary: dict[str, Any],
+    summary: Summary,
     error_map: sitk.Image | None,
     jacobian_map: sitk.Image,
     progress: Progress,

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from slicerwarp.registration.summary_format import CheckFigures
 from slicerwarp.report.drawing import BLUE, GREY, INK, NARROW, ORANGE, new_figure
 from slicerwarp.report.scene import Scene
-from warpsolver.fitting.estimator import ScoreCurve
+from warpsolver.models.estimator import ScoreCurve
 
 _HEIGHT = 520
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -35,10 +36,9 @@ def score_chart(scene: Scene, curve: ScoreCurve) -> Figure:
     return figure
 
 
-def check_chart(scene: Scene) -> Figure:
+def check_chart(scene: Scene, checks: CheckFigures) -> Figure:
     figure, axes = _chart(f"Predicted 95% radius ({scene.unit})", f"Measured error ({scene.unit})")
-    checks = scene.summary["check_points"]
-    radii, errors = (np.array(checks[name]) / scene.unit_length for name in ("radii_mm", "errors_mm"))
+    radii, errors = np.array([checks["radii_mm"], checks["errors_mm"]]) / scene.unit_length
     within, size = errors <= radii, 5 if len(errors) < 200 else 2.5
     axes.axline((0, 0), slope=1, color=GREY, lw=1.2, ls="--", label="Error = radius")
     axes.plot(radii[within], errors[within], "o", ms=size, color=BLUE, label=f"Within ({within.sum()})")

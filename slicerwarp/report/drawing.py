@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from itkadapters.text import one_line
+from itkadapters.files.text import one_line
 from slicerwarp.report.planes import Plane
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 INK, ORANGE, BLUE, GREY, YELLOW = "#1c2430", "#d55e00", "#0072b2", "#66707d", "#ffe100"
 HALO: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=2.4, foreground="black")]

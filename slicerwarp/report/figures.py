@@ -12,7 +12,7 @@ from slicerwarp.report.charts import check_chart, score_chart
 from slicerwarp.report.drawing import Panel
 from slicerwarp.report.planes import Plane
 from slicerwarp.report.scene import Layer, Scene
-from warpsolver.errors import UndefinedError
+from warpsolver.basics.errors import UndefinedError
 
 
 class Plate(NamedTuple):
@@ -119,7 +119,7 @@ def _trust(scene: Scene) -> Iterator[Plate]:
 def _scores(scene: Scene) -> Iterator[Plate]:
     if (checks := scene.summary["check_points"]) and checks["radii_mm"]:
         caption = "If the error map is honest, about 19 of every 20 check points lie below the line."
-        yield Plate("checks", "Measured against predicted", caption, partial(check_chart, scene))
+        yield Plate("checks", "Measured against predicted", caption, partial(check_chart, scene, checks))
     try:
         curve = scene.registration.warp.score_curve()
     except UndefinedError:

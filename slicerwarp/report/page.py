@@ -2,16 +2,19 @@
 
 import math
 from importlib import resources
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 
-from itkadapters.text import one_line
+from itkadapters.files.text import one_line
+from slicerwarp.registration.summary_format import CheckFigures
 from slicerwarp.report.drawing import NARROW, data_address, picture_of
 from slicerwarp.report.figures import plates
 from slicerwarp.report.scene import Scene
-from warpsolver.progress import Progress
+from slicerwarp.warps.warp import check_warp
+from warpsolver.basics.progress import Progress
 
 MOST_ROWS = 150
 
@@ -46,6 +49,7 @@ def render_page(scene: Scene, progress: Progress) -> str:
     page = template.render(
         summary,
         scene=scene,
+        traits=check_warp(scene.registration.warp).traits,
         figures=figures,
         headline=_headline(scene),
         warnings=[each["sentence"] for each in unsaid if each["severity"] == "warning"],
@@ -70,13 +74,12 @@ def _number(value: float | None) -> str:
 
 def _headline(scene: Scene) -> Headline:
     """Never an all-clear: landmarks that agree with each other say little about tissue that is far from them."""
-    summary = scene.summary
-    warnings = {each["code"] for each in summary["findings"] if each["severity"] == "warning"}
-    if warnings & {"folds", "unrelated"}:
+    known, warnings = scene.registration, [each for each in scene.summary["findings"] if each["severity"] == "warning"]
+    if known.fold_check.status == "folds" or check_warp(known.warp).traits.unrelated:
         return Headline("stop", "Do not use this result as it is")
-    if "checks-disagree" in warnings:
+    if known.concerns.checks_disagree:
         return Headline("check", "The check points are further off than predicted")
-    if warnings == {"far-from-landmarks"}:
+    if known.concerns.far_from_landmarks and len(warnings) == 1:
         return Headline("check", "Trust this result only near the landmarks")
     if warnings:
         return Headline("check", "Read the warnings before you use this result")
@@ -96,8 +99,8 @@ def _landmark_rows(scene: Scene) -> list[LandmarkRow]:
     ]
 
 
-def _check_rows(checks: dict[str, Any] | None) -> list[tuple[str, float, float | None]]:
+def _check_rows(checks: CheckFigures | None) -> list[tuple[str, float, float | None]]:
     if not checks:
         return []
-    rows = zip(checks["labels"], checks["errors_mm"], checks["radii_mm"] or [None] * checks["count"], strict=True)
+    rows = zip_longest(checks["labels"], checks["errors_mm"], checks["radii_mm"] or ())
     return sorted(rows, key=lambda row: -row[1])[:MOST_ROWS]

@@ -11,9 +11,8 @@ from slicerwarp.report.drawing import HALO, ORANGE, YELLOW, Panel, drawable
 from slicerwarp.report.planes import cut
 from slicerwarp.report.scene import Layer, Scene
 from slicerwarp.report.tones import overlay, with_outlines
-from slicerwarp.warp import check_warp
-from warpsolver.arrays import Array
-from warpsolver.mappings import MovingFit
+from slicerwarp.warps.warp import check_warp
+from warpsolver.basics.arrays import Array
 
 _GRID_LINES = 20  # along the longest side
 _GRID_NODES, _SLOW_GRID_NODES, _MASK_NODES = 64, 24, 200
@@ -37,7 +36,7 @@ class Bands(NamedTuple):
 
 def error_bands(scene: Scene) -> Bands:
     """Up to the largest radius in the region of interest: the corners of the image would drown all else."""
-    largest = scene.summary["region"]["error_radius_mm"]["max"] / scene.unit_length
+    largest = (scene.summary["region"]["error_radius_mm"] or {}).get("max", 0) / scene.unit_length
     edges = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, max(largest, 0.01)))
     colours = colormaps["viridis"](np.linspace(0.08, 1, len(edges)))[:, :3]
     labels: dict[float, str] = {band: f"{edge:g}" for band, edge in enumerate(edges)}
@@ -66,7 +65,7 @@ def paint_grid(scene: Scene, panel: Panel, step: float) -> None:
     on_white = scene.windows["registered"].on_white
     panel.show(0.75 * scene.colours("registered", panel) + 0.25 * on_white)
     mapping, (fixed, moving) = check_warp(scene.registration.warp).mapping, scene.sound_pairs
-    x, y, points = panel.plane.nodes(_SLOW_GRID_NODES if isinstance(mapping, MovingFit) else _GRID_NODES)
+    x, y, points = panel.plane.nodes(_SLOW_GRID_NODES if mapping.is_slow else _GRID_NODES)
     # The grid is turned with the moving image, or else one turned by 90° would show no lines at all.
     left, _, right = np.linalg.svd((moving - moving.mean(axis=0)).T @ (fixed - fixed.mean(axis=0)))
     warped = (mapping(points) - mapping(panel.plane.centre[None])) @ left @ right @ panel.plane.axes.T / step + 0.5

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import SimpleITK as sitk
 from scipy.spatial import KDTree
 
-from itkadapters.geometry import grid_of
-from slicerwarp.registration import Registration
+from itkadapters.images.geometry import grid_of
+from slicerwarp.registration.pipeline import Registration
+from slicerwarp.registration.summary_format import Summary
 from slicerwarp.report.drawing import Panel, Sheet
 from slicerwarp.report.planes import Plane, cut, planes_through
 from slicerwarp.report.tones import Window, matching_gains, window_for
-from warpsolver.arrays import Array
-from warpsolver.region import Region
+from warpsolver.basics.arrays import Array
+from warpsolver.geometry.region import Region
 
 Layer = Literal["fixed", "moving", "registered"]
 
@@ -25,7 +26,7 @@ _GAIN_PIXELS = (128, 128)
 @dataclass(frozen=True, eq=False)
 class Scene:
     registration: Registration
-    summary: dict[str, Any]
+    summary: Summary
     error_map: sitk.Image | None
     jacobian_map: sitk.Image
     _cuts: dict[tuple[Layer, Plane, tuple[int, int]], Array] = field(default_factory=dict)

@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import ndimage
 
-from itkadapters.geometry import grid_of
 from itkadapters.images import LoadedImage
-from warpsolver.arrays import Array
+from itkadapters.images.ct import LUNG_RANGE, SOFT_TISSUE_RANGE, looks_like_ct, share_within
+from itkadapters.images.geometry import grid_of
+from itkadapters.images.sampling import border_of, sample_of, voxels_of
+from warpsolver.basics.arrays import Array
 
-_SAMPLES = 40_000
-_AIR, _LUNG, _SOFT_TISSUE = (-1100, -900), (-950, -500), (-150, 150)  # Hounsfield units
 _WIDE_WINDOW, _SOFT_TISSUE_WINDOW = (-1000, 500), (-200, 300)
-_MUCH_LUNG = 0.15
+_MUCH_LUNG, _SOME_SOFT_TISSUE = 0.15, 0.01
 _OVERLAY_LEVEL, _MOST_GAIN = 0.6, 2.5
 _OUTLINE_BLUR = 1.2  # pixels
 
@@ -47,48 +46,25 @@ def _shown_components(values: Array) -> Array:
     return values[..., :3] if values.shape[-1] in (3, 4) else values[..., :1]
 
 
-def _voxels(image: sitk.Image) -> Array:
-    return np.asarray(sitk.GetArrayViewFromImage(image)).reshape(*grid_of(image).shape, -1)
-
-
-def _sample(voxels: Array) -> Array:
-    """The same finite voxels each time, from all over the array; (n, components)."""
-    indices = np.random.default_rng(0).integers(voxels.shape[:-1], size=(_SAMPLES, voxels.ndim - 1))
-    sample = voxels[tuple(indices.T)].astype(np.float32)
-    return np.asarray(sample[np.isfinite(sample).all(axis=1)])
-
-
-def _share(values: Array, limits: tuple[int, int]) -> float:
-    return float(np.mean((values >= limits[0]) & (values <= limits[1])))
-
-
 def window_for(loaded: LoadedImage, landmarks: Array) -> Window:
     """For CT a standard window that suits the tissue among the landmarks; else nearly all of the image's range."""
-    voxels = _voxels(loaded.image)
-    values = _shown_components(_sample(voxels))
+    voxels = voxels_of(loaded.image)
+    values = _shown_components(sample_of(voxels).astype(np.float32))
     if not values.size:
         return Window(0, 1)
     colour = values.shape[1] == 3
-    if not colour and _is_ct(values, loaded.modality):
+    if looks_like_ct(values, loaded.modality) and share_within(values, SOFT_TISSUE_RANGE) > _SOME_SOFT_TISSUE:
         grid = grid_of(loaded.image)
         indices = np.clip(np.round(grid.point_to_index(landmarks)), 0, np.array(grid.size) - 1).astype(int)
-        among = _sample(voxels[tuple(slice(axis.min(), axis.max() + 1) for axis in indices.T[::-1])])
-        lungs = among.size and _share(among, _LUNG) > _MUCH_LUNG
+        among = sample_of(voxels[tuple(slice(axis.min(), axis.max() + 1) for axis in indices.T[::-1])])
+        lungs = among.size and share_within(among, LUNG_RANGE) > _MUCH_LUNG
         return Window(*(_WIDE_WINDOW if lungs else _SOFT_TISSUE_WINDOW), is_ct=True)
     low, high = (0.0, 255.0) if colour and voxels.dtype == np.uint8 else _usual_range(values)
     if not (colour or loaded.is_picture):
         return Window(low, high)
-    thick = [axis for axis, count in enumerate(voxels.shape[:-1]) if count > 1] or [0]
-    border = np.vstack([_sample(np.moveaxis(voxels, axis, 0)[end]) for axis in thick for end in (0, -1)])
-    brightness = Window(low, high).signal(border)
+    brightness = Window(low, high).signal(border_of(voxels).astype(np.float32))
     on_white = brightness.size and np.median(brightness) > 0.7
     return Window(low, high, float(np.quantile(brightness, 0.8)) if on_white else 0.0)
-
-
-def _is_ct(values: Array, modality: str | None) -> bool:
-    if modality is not None:
-        return modality == "CT" and _share(values, _SOFT_TISSUE) > 0.01 and values.min() < 0
-    return _share(values, _AIR) > 0.02 and _share(values, _SOFT_TISSUE) > 0.05
 
 
 def _usual_range(values: Array) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 # Gaussian bumps: centre, width and displacement at the centre, in millimetres.
 _BUMPS = (

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from itkadapters.files.atomic_output import staged_folder
 from itkadapters.landmarks import make_landmarks, write_landmarks
-from itkadapters.outputs import staged_folder
 from slicerwarp.sample import phantom
 from slicerwarp.sample.deformation import moving_to_fixed
 from slicerwarp.sample.scans import write_scan
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
 
 CLICK_NOISE_MM = 0.5
 

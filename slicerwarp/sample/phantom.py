@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
+from warpsolver.basics.arrays import Array, lengths
 
 Point = tuple[float, float, float]
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.geometry import set_geometry
+from itkadapters.images.geometry import set_geometry
 from slicerwarp.sample.deformation import fixed_to_moving, rotation
 from slicerwarp.sample.phantom import AIR, hounsfield_units
-from warpsolver.arrays import Array
-from warpsolver.grid import Grid
+from warpsolver.basics.arrays import Array
+from warpsolver.geometry.grid import Grid
 
 _NOISE_HU = 8
 

@@ -7,10 +7,10 @@ import numpy as np
 import SimpleITK as sitk
 
 import slicerwarp as sw
-from itkadapters.geometry import image_on
+from itkadapters.images.geometry import image_on
 from itkadapters.landmarks import write_landmarks
 from tests.support.fields import oblique_grid
-from warpsolver.grid import Grid
+from warpsolver.geometry.grid import Grid
 
 SAMPLE = Path(__file__).parents[2] / "sample_dicom"
 

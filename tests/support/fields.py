@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from warpsolver.grid import Grid
-from warpsolver.kernels import kernel_named
-from warpsolver.mappings import KernelMap, Term
+from warpsolver.geometry.grid import Grid
+from warpsolver.kernels import Term, kernel_named
+from warpsolver.mappings import KernelMap
 
 
 def oblique_grid(size, spacing=(1.0, 1.3, 2.1), flipped=True):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from warpsolver.fit import fit
-from warpsolver.landmarks import LandmarkPairs
-from warpsolver.options import Options
+from warpsolver.fitting.fit import fit
+from warpsolver.models.options import Options
+from warpsolver.models.pairs import LandmarkPairs
 
 
 def deformation(points):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tests.support.fields import oblique_grid
-from warpsolver.fit import fit
-from warpsolver.landmarks import LandmarkPairs
-from warpsolver.options import Options
-from warpsolver.region import Region
+from warpsolver.fitting.fit import fit
+from warpsolver.geometry.region import Region
+from warpsolver.models.options import Options
+from warpsolver.models.pairs import LandmarkPairs
 
 
 def region_in(d):

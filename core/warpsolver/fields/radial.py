@@ -14,13 +14,12 @@ from typing import cast
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.progress import Progress, share_of
+from warpsolver.basics.threads import at_points, in_threads, runs
 from warpsolver.fields.levels import MIDPOINT_WEIGHTS, Level, coarse_count, halving_matrix, interpolate, ladder, margin
-from warpsolver.fields.work import at_points, in_threads, runs
-from warpsolver.grid import Grid
-from warpsolver.kernels import RadialKernel
-from warpsolver.mappings import KernelMap
-from warpsolver.progress import Progress, share_of
+from warpsolver.geometry.grid import Grid
+from warpsolver.kernels import RadialKernel, Term
 
 _TAPS = 6
 _BASE_NODES = 2000
@@ -30,6 +29,7 @@ _PROBE_SHARE = 0.6  # of the tolerance: the probes need not hit the worst node
 _DROPPED_SHARES = (0.6, 1 / 8, 1 / 32)  # of the tolerance, for what windows leave out; one for each attempt
 _CROWD_STEPS = 6  # centres within this many steps of each other leave out errors in the same places
 _FLOAT32_ROUNDING = 1e-6
+_PERPENDICULAR = 1e-5  # cosine between axes
 
 # Costs, in evaluations of one kernel at one point.
 _WINDOW_NODE_COST = 2
@@ -61,16 +61,20 @@ class _Step:
 
 @dataclass(frozen=True)
 class RadialSum:
-    """`exact` is the kernel terms of `mapping` plus any affine function."""
+    """`exact` is the sum of the terms plus any affine function."""
 
-    mapping: KernelMap
+    centres: Array
+    terms: tuple[Term, ...]
     exact: Callable[[Array], Array]
     tolerance: float
 
     def fill(self, grid: Grid, out: Callable[[], Array], progress: Progress) -> bool:
-        """Fill `out()`, unless coefficients cancel so much that sampling the sum adaptively is better."""
+        """Fill `out()`, unless the method does not apply, or coefficients cancel so much that sampling is better."""
+        skew = np.abs(grid.direction.T @ grid.direction - np.eye(grid.dimension)).max()
+        if not (skew < _PERPENDICULAR and all(isinstance(term.kernel, RadialKernel) for term in self.terms)):
+            return False
         levels = ladder(grid, _TAPS, _BASE_NODES)
-        m = len(self.mapping.centres)
+        m = len(self.centres)
         for share in _DROPPED_SHARES:
             steps: list[_Step] = []
             for level in levels[:0:-1]:
@@ -89,24 +93,23 @@ class RadialSum:
 
     @functools.cached_property
     def _kernels(self) -> list[RadialKernel]:
-        return [cast(RadialKernel, term.kernel) for term in self.mapping.terms]
+        return [cast(RadialKernel, term.kernel) for term in self.terms]
 
     @functools.cached_property
     def _coefficients(self) -> Array:
         """(centres, terms, k)."""
-        return np.stack([term.coefficients for term in self.mapping.terms], axis=1)
+        return np.stack([term.coefficients for term in self.terms], axis=1)
 
     @functools.cached_property
     def _separations(self) -> Array:
-        centres = self.mapping.centres
-        return lengths(centres[:: 1 + len(centres) // 32, None] - centres)
+        return lengths(self.centres[:: 1 + len(self.centres) // 32, None] - self.centres)
 
     def _plan(self, level: Level, dropped: float) -> _Step:
         grid, factors = level.grid, level.factors
         step = float(grid.spacing[factors == 2].max())
         # Errors of neighbouring centres add with mixed signs.
         dropped /= math.sqrt((self._separations < _CROWD_STEPS * step).sum(axis=1).mean())
-        indices = grid.point_to_index(self.mapping.centres)
+        indices = grid.point_to_index(self.centres)
         size = np.array(grid.size)
         farthest = float(lengths(np.maximum(indices, size - indices) * grid.spacing).max())
         growth = np.arange(1, math.log(max(farthest / (12 * step), 1), 1.15) + 2)
@@ -162,7 +165,7 @@ class RadialSum:
         """Exact minus interpolated, summed over the terms; (n, *window shape, k)."""
         grid, factors = step.level.grid, step.level.factors
         coefficients = self._coefficients[windows.rows]
-        first = windows.starts - grid.point_to_index(self.mapping.centres[windows.rows])
+        first = windows.starts - grid.point_to_index(self.centres[windows.rows])
         fine = [np.arange(count) for count in windows.size]
         coarse = [
             2 * (np.arange(coarse_count(len(nodes), _TAPS)) - margin(_TAPS)) if factor == 2 else nodes

@@ -10,12 +10,11 @@ from itertools import product
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.fields.work import for_each, in_threads, runs
-from warpsolver.grid import Grid
-from warpsolver.kernels import Gaussian, Kernel, Lobachevsky
-from warpsolver.mappings import KernelMap
-from warpsolver.progress import Progress
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.progress import Progress
+from warpsolver.basics.threads import for_each, in_threads, runs
+from warpsolver.geometry.grid import Grid
+from warpsolver.kernels import Gaussian, Kernel, Lobachevsky, Term
 
 _TRUNCATION_SHARE = 0.5  # of the tolerance
 _SKEW_SHARE = 0.01  # of the tolerance: how far a voxel may lie from where perfectly aligned axes would put it
@@ -25,7 +24,7 @@ _BOX_SLICES = 8
 _FLOAT32_ROUNDING = 1e-6  # of the sum of the coefficients' lengths
 
 
-def is_separable(mapping: KernelMap, grid: Grid, tolerance: float) -> bool:
+def is_separable(terms: tuple[Term, ...], grid: Grid, tolerance: float) -> bool:
     def holds_for(kernel: Kernel) -> bool:
         if isinstance(kernel, Gaussian):
             skew = grid.direction.T @ grid.direction - np.eye(grid.dimension)
@@ -35,18 +34,27 @@ def is_separable(mapping: KernelMap, grid: Grid, tolerance: float) -> bool:
             return False
         return bool(np.abs(skew).max() * (grid.spacing * grid.size).max() < _SKEW_SHARE * tolerance)
 
-    return all(holds_for(term.kernel) for term in mapping.terms)
+    return all(holds_for(term.kernel) for term in terms)
 
 
-def fill_separable(mapping: KernelMap, grid: Grid, tolerance: float, out: Array, progress: Progress) -> None:
-    """Fill `out` with f(x) − x."""
+def fill_separable(
+    matrix: Array,
+    offset: Array,
+    centres: Array,
+    terms: tuple[Term, ...],
+    grid: Grid,
+    tolerance: float,
+    out: Array,
+    progress: Progress,
+) -> None:
+    """Fill `out` with matrix·x + offset + the terms − x."""
     d = grid.dimension
-    factors = [_factors(mapping, grid, axis) for axis in range(d)]
+    factors = [_factors(centres, terms, grid, axis) for axis in range(d)]
     along_i, along_j, along_k = factors if d == 3 else [*factors, np.ones((1, factors[0].shape[1]))]
-    coefficients = np.vstack([np.empty((0, d)), *(term.coefficients for term in mapping.terms)])
+    coefficients = np.vstack([np.empty((0, d)), *(term.coefficients for term in terms)])
     slopes = np.zeros((3, d))
-    slopes[:d] = ((mapping.matrix - np.eye(d)) @ grid.steps).T
-    first_row = mapping.matrix @ grid.origin + mapping.offset - grid.origin
+    slopes[:d] = ((matrix - np.eye(d)) @ grid.steps).T
+    first_row = matrix @ grid.origin + offset - grid.origin
     first_row = first_row + np.outer(np.arange(grid.size[0]), slopes[0])
 
     sizes = lengths(coefficients)
@@ -73,11 +81,10 @@ def fill_separable(mapping: KernelMap, grid: Grid, tolerance: float, out: Array,
     for_each(fill, list(product(range(len(bands)), runs(len(along_k), _BOX_SLICES))), progress)
 
 
-def _factors(mapping: KernelMap, grid: Grid, axis: int) -> Array:
+def _factors(centres: Array, terms: tuple[Term, ...], grid: Grid, axis: int) -> Array:
     """The factors, none above 1, of every term at every centre along one axis; (nodes, terms · centres)."""
-    centres = grid.point_to_index(mapping.centres)[:, axis]
-    offsets = np.subtract.outer(np.arange(grid.size[axis]), centres) * grid.spacing[axis]
-    factors = np.hstack([offsets[:, :0], *(_factor_of(term.kernel)(offsets) for term in mapping.terms)])
+    offsets = np.subtract.outer(np.arange(grid.size[axis]), grid.point_to_index(centres)[:, axis]) * grid.spacing[axis]
+    factors = np.hstack([offsets[:, :0], *(_factor_of(term.kernel)(offsets) for term in terms)])
     return np.where(factors < _NEGLIGIBLE, 0, factors)
 
 

@@ -6,16 +6,16 @@ from typing import Literal
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.errors import UndefinedError
-from warpsolver.findings import millimetres
-from warpsolver.fitting.problem import is_mirrored
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.errors import UndefinedError
+from warpsolver.basics.findings import millimetres
+from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.fitting.solution import Solution
 from warpsolver.folds.determinants import determinant_slopes
 from warpsolver.folds.search import Search, search
+from warpsolver.geometry.region import Region
 from warpsolver.mappings import Mapping
-from warpsolver.progress import Progress, no_progress, share_of
-from warpsolver.region import Region
-from warpsolver.solution import Solution
+from warpsolver.models.problem import is_mirrored
 
 _CLUSTER_CELLS = 48  # along the region's diameter
 _MOST_FOLDS = 20

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from warpsolver.arrays import Array
-from warpsolver.errors import UndefinedError
-from warpsolver.fitting.model import Model
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import UndefinedError
+from warpsolver.models.model import Model
 
 
 class DeterminantForm(NamedTuple):

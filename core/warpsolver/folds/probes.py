@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from warpsolver.arrays import Array
+from warpsolver.basics.arrays import Array
+from warpsolver.geometry.region import Region
 from warpsolver.mappings import Mapping
-from warpsolver.region import Region
 
 _CLOSEST = 1e-5  # of the region's diameter: at a cone, J takes its limits this close by
 

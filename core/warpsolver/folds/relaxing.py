@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.fitting.plain import PlainEstimator
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.fitting.solution import Solution
 from warpsolver.folds.determinants import determinant_slopes
 from warpsolver.folds.probes import first_probes, probes_near
+from warpsolver.geometry.region import Region
 from warpsolver.mappings import Mapping
-from warpsolver.region import Region
-from warpsolver.solution import Solution
+from warpsolver.models.plain import PlainEstimator
 
 _MARGIN = 0.15  # of the median determinant: what is asked for at the probes
 _ENOUGH = 0.5  # of that margin: the probes then hide no fold, as a rule

@@ -6,19 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from warpsolver.arrays import lengths
-from warpsolver.choices import MOVING_MODELS
-from warpsolver.errors import FoldError, UndefinedError
-from warpsolver.findings import Finding, millimetres
+from warpsolver.basics.arrays import lengths
+from warpsolver.basics.errors import FoldError, UndefinedError
+from warpsolver.basics.findings import Finding, millimetres, withdrawn
+from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import FoldCheck, explain, orientation_of
 from warpsolver.folds.probes import first_probes
 from warpsolver.folds.relaxing import blended, least_shifted
-from warpsolver.folds.search import search
+from warpsolver.folds.search import is_provable, search
 from warpsolver.folds.stepping import small_steps
-from warpsolver.mappings import Composition, Mapping
-from warpsolver.progress import Progress, no_progress, share_of
-from warpsolver.region import Region
-from warpsolver.solution import Solution
+from warpsolver.geometry.region import Region
+from warpsolver.mappings import Mapping
 
 _STAGE = "Repairing folds"
 _PROBES = 6000
@@ -33,16 +32,17 @@ def repair_folds(solution: Solution, region: Region, progress: Progress = no_pro
     before = explain(solution, region, orientation, found)
     if not found.folds:
         return solution, before
-    original = solution.revised(solution.model.mapping, repaired=False, findings=solution.findings)
+    original = solution.revised(mapping=solution.model.mapping, repaired=False)
     for tried, mapping in enumerate(_candidates(original, region, orientation, share_of(progress, 0.3, 0.5, _STAGE))):
         step = share_of(progress, 1 - 0.5 / (tried + 1), 1 - 0.5 / (tried + 2), _STAGE)
         found = search(mapping, region, orientation, step)
         # The moving fits cannot be proved, so for them a search that finds nothing has to do.
-        provable = isinstance(mapping, Composition) or solution.options.model not in MOVING_MODELS
-        if found.proved or not (provable or found.folds):
-            standing = [finding for finding in solution.findings if finding.code not in ("folds", "undecided")]
-            findings = (*standing, _what_changed(solution, mapping, before, region))
-            repaired = solution.revised(mapping, repaired=True, findings=findings)
+        if found.proved or not (is_provable(mapping, region) or found.folds):
+            findings = (
+                *withdrawn(solution.findings, "folds", "undecided"),
+                _what_changed(solution, mapping, before, region),
+            )
+            repaired = solution.revised(mapping=mapping, repaired=True, findings=findings)
             return repaired, explain(repaired, region, orientation, found)
     remedy = "correct those landmarks"
     if len(solution.pairs.anchors) or solution.options.trend != "affine":
@@ -65,7 +65,7 @@ def _candidates(solution: Solution, region: Region, orientation: int, progress: 
     yield from blended(solution)
 
 
-def _survives_sampling(mapping: Composition, region: Region, orientation: int) -> bool:
+def _survives_sampling(mapping: Mapping, region: Region, orientation: int) -> bool:
     """Whether central differences on the voxels show no fold either: steps can wind tissue more tightly than that."""
     probes, steps = first_probes(mapping, region, _PROBES), region.grid.steps
     differences = np.stack([(mapping(probes + step) - mapping(probes - step)) / 2 for step in steps.T], axis=-1)
@@ -76,9 +76,9 @@ def _survives_sampling(mapping: Composition, region: Region, orientation: int) -
 def _what_changed(solution: Solution, mapping: Mapping, before: FoldCheck, region: Region) -> Finding:
     pairs, rows, points = solution.pairs, np.sort(solution.model.rows), region.voxel_sample(_PROBES)
     elsewhere = millimetres(float(lengths(mapping(points) - solution.mapping(points)).max()))
-    if isinstance(mapping, Composition):
+    if len(mapping.factors) > 1:
         how = (
-            f"by reaching the same landmark positions in {len(mapping.steps)} small steps, "
+            f"by reaching the same landmark positions in {len(mapping.factors)} small steps, "
             f"which changes the warp between the landmarks by up to {elsewhere}"
         )
     else:

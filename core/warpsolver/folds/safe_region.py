@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.errors import FoldError
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.errors import FoldError
+from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import orientation_of
 from warpsolver.folds.determinants import FreeLandmarks
 from warpsolver.folds.probes import first_probes, probes_near, unit_vectors
-from warpsolver.landmarks import as_points
-from warpsolver.progress import Progress, no_progress
-from warpsolver.region import Region
-from warpsolver.solution import Solution
+from warpsolver.geometry.region import Region
+from warpsolver.models.pairs import as_points
 
 _PROBES = 8000
 _ROUNDS = 10

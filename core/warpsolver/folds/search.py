@@ -10,15 +10,14 @@ import math
 
 import numpy as np
 
-from warpsolver.arrays import Array
-from warpsolver.enclosure import size_of
-from warpsolver.fields.work import at_points
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.basics.threads import at_points
 from warpsolver.folds.determinants import cofactors
 from warpsolver.folds.probes import first_probes, probes_near
-from warpsolver.kernels import RadialKernel
-from warpsolver.mappings import Composition, Extrusion, KernelMap, Mapping, MovingRegularisedSpline
-from warpsolver.progress import Progress, no_progress, share_of
-from warpsolver.region import Region
+from warpsolver.geometry.enclosure import size_of
+from warpsolver.geometry.region import Region
+from warpsolver.mappings import Mapping
 
 _FIRST_CELLS = 8  # along the longest side
 _SMALLEST_CELL = 1e-7  # of the region's diameter
@@ -28,7 +27,6 @@ _SURE = 0.999  # leaves room for rounding
 _PROOF_WORK = 4e8
 _OUTLINE_WORK, _MOST_OUTLINE_CELLS = 2e7, 40_000  # once a fold is found, only its extent is still to be measured
 _SAMPLING_WORK, _LEAST_SAMPLES, _MOST_SAMPLES = 2e7, 600, 40_000
-_PRODUCT_KERNEL_COST = 6
 _DESCENTS = 8
 
 
@@ -49,10 +47,10 @@ class Search:
 
 def search(mapping: Mapping, region: Region, orientation: int, progress: Progress = no_progress) -> Search:
     """`orientation` is the sign that det J should have."""
-    if isinstance(mapping, Composition):
+    if len(mapping.factors) > 1:
         proved = _prove_steps(mapping, region, orientation, share_of(progress, 0, 0.8))
         return dataclasses.replace(sample(mapping, region, orientation), proved=proved)
-    if mapping.enclose_jacobian(region.corners[:1], region.diameter) is None:
+    if not is_provable(mapping, region):
         return sample(mapping, region, orientation, progress)
     proof = _Proof(mapping, region, orientation).run(progress)
     if proof.proved or proof.folds:
@@ -61,9 +59,13 @@ def search(mapping: Mapping, region: Region, orientation: int, progress: Progres
     return dataclasses.replace(sampled, least=min(sampled.least, proof.least))
 
 
+def is_provable(mapping: Mapping, region: Region) -> bool:
+    return all(each.enclose_jacobian(region.corners[:1], region.diameter) is not None for each in mapping.factors)
+
+
 def sample(mapping: Mapping, region: Region, orientation: int, progress: Progress = no_progress) -> Search:
     """Look for folds at many points, and again around the worst of them. This proves nothing."""
-    count = int(np.clip(_SAMPLING_WORK / _work_per_point(mapping), _LEAST_SAMPLES, _MOST_SAMPLES))
+    count = int(np.clip(_SAMPLING_WORK / mapping.cost, _LEAST_SAMPLES, _MOST_SAMPLES))
     even = region.voxel_sample(count // 3)
     points = np.vstack([even, first_probes(mapping, region, count // 3)])
     determinants = orientation * at_points(mapping.determinant, points)
@@ -80,27 +82,13 @@ def sample(mapping: Mapping, region: Region, orientation: int, progress: Progres
     return Search(False, points[folded], determinants[folded], sides[folded], float(determinants.min()))
 
 
-def _work_per_point(mapping: Mapping) -> float:
-    match mapping:
-        case KernelMap():
-            costs = [1 if isinstance(term.kernel, RadialKernel) else _PRODUCT_KERNEL_COST for term in mapping.terms]
-            return 200.0 + len(mapping.centres) * sum(costs)
-        case Composition():
-            return sum(map(_work_per_point, mapping.steps))
-        case Extrusion():
-            return _work_per_point(mapping.in_plane)
-        case MovingRegularisedSpline():
-            return 2.0 * len(mapping.fixed) ** 2 + len(mapping.fixed) ** 3 / 100
-    return 200.0 + 20 * len(mapping.rough_points)
-
-
-def _prove_steps(mapping: Composition, region: Region, orientation: int, progress: Progress) -> bool:
+def _prove_steps(mapping: Mapping, region: Region, orientation: int, progress: Progress) -> bool:
     """Each step is proved on a box that holds wherever the steps before it can take the region."""
-    for done, step in enumerate(mapping.steps):
-        progress("", done / len(mapping.steps))
+    for done, step in enumerate(mapping.factors):
+        progress("", done / len(mapping.factors))
         sign = 1 if step.determinant(region.corners).sum() > 0 else -1
         proof = _Proof(step, region, sign, work=_PROOF_WORK / 4)
-        if step.enclose_jacobian(region.corners[:1], region.diameter) is None or not proof.run(no_progress).proved:
+        if not (is_provable(step, region) and proof.run(no_progress).proved):
             return False
         orientation *= sign
         if len(step.rough_points):
@@ -114,7 +102,7 @@ def _prove_steps(mapping: Composition, region: Region, orientation: int, progres
 class _Proof:
     def __init__(self, mapping: Mapping, region: Region, orientation: int, work: float = _PROOF_WORK) -> None:
         self._mapping, self._region, self._orientation = mapping, region, orientation
-        self._cells_left = work / _work_per_point(mapping)
+        self._cells_left = work / mapping.cost
         self._proved: list[tuple[Array, Array]] = []
         self._found: list[tuple[Array, Array, Array]] = []
         self._least = math.inf
@@ -126,7 +114,7 @@ class _Proof:
         counts = np.ceil(_FIRST_CELLS * extent / extent.max() - 1e-9).astype(int)
         half = (upper - lower) / (2 * counts)
         cells = lower + half * (2 * np.indices(counts.tolist()).reshape(len(counts), -1).T + 1)
-        outline_cells = min(_OUTLINE_WORK / _work_per_point(self._mapping), _MOST_OUTLINE_CELLS)
+        outline_cells = min(_OUTLINE_WORK / self._mapping.cost, _MOST_OUTLINE_CELLS)
         for level in itertools.count():
             progress("", level / (level + 3))
             cells = cells[region.touches(cells, half)]

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.errors import LandmarkError, OptionError
-from warpsolver.fitting.model import Model
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.errors import LandmarkError, OptionError
+from warpsolver.basics.progress import Progress
+from warpsolver.fitting.solution import Solution
 from warpsolver.folds.probes import first_probes
-from warpsolver.landmarks import LandmarkPairs
+from warpsolver.geometry.region import Region
 from warpsolver.mappings import Composition, Mapping
-from warpsolver.options import Options
-from warpsolver.progress import Progress
-from warpsolver.region import Region
-from warpsolver.solution import Solution
+from warpsolver.models.model import Model
+from warpsolver.models.options import Options
+from warpsolver.models.pairs import LandmarkPairs
 
 _MOST_LANDMARKS = 600  # every step costs a solve, and slows every later evaluation
 _MOST_STEPS = 32

@@ -1,10 +1,11 @@
 """The kernels, and their names."""
 
 import re
+from typing import Any
 
-from warpsolver.choices import KERNEL_NAMES
-from warpsolver.errors import OptionError
-from warpsolver.kernels.base import Kernel, RadialKernel
+from warpsolver.basics.choices import KERNEL_NAMES
+from warpsolver.basics.errors import OptionError
+from warpsolver.kernels.base import Kernel, RadialKernel, Term
 from warpsolver.kernels.lobachevsky import Lobachevsky
 from warpsolver.kernels.radial import Gaussian, Matern, Polyharmonic, Wendland, thin_plate
 
@@ -15,8 +16,8 @@ __all__ = [
     "Matern",
     "Polyharmonic",
     "RadialKernel",
+    "Term",
     "Wendland",
-    "kernel_named",
     "thin_plate",
 ]
 
@@ -43,3 +44,8 @@ def kernel_named(name: str, dimension: int) -> Kernel:
     raise OptionError(
         f"There is no kernel {name!r}; choose from {', '.join(KERNEL_NAMES)}, or lobachevsky2, lobachevsky6 and so on."
     )
+
+
+def kernel_from_data(data: dict[str, Any], needs_width: bool = True) -> Kernel:
+    kernel = kernel_named(data["name"], 3)
+    return kernel.with_width(data["width"]) if needs_width or data["width"] is not None else kernel

@@ -4,13 +4,13 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
-from warpsolver.enclosure import add_slacks, slack_of_hessian, slack_of_terms
-from warpsolver.errors import OptionError
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.errors import OptionError
+from warpsolver.geometry.enclosure import add_slacks, slack_of_hessian, slack_of_terms
 
 _LEAST = 1e-20  # powers of lengths in this range, and of their ratios, stay within float64
 _ON_CENTRE = 1e-10  # widths; closer than this, the direction to a centre is rounding noise
@@ -58,6 +58,14 @@ class Kernel(ABC):
         """φ is zero wherever a coordinate of x − centre is beyond this."""
         return math.inf
 
+    @property
+    def has_creases(self) -> bool:
+        """Whether the gradient jumps across planes."""
+        return False
+
+    def to_data(self) -> dict[str, Any]:
+        return {"name": self.name, "width": None if self.width is None else float(self.width)}
+
     def with_width(self, width: float) -> Self:
         return dataclasses.replace(self, width=float(width))
 
@@ -75,7 +83,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def enclose(self, points: Array, radius: float, centres: Array, coefficients: Array) -> tuple[Array, Array]:
-        """An enclosure (see `warpsolver.enclosure`) of that derivative within `radius` of each point."""
+        """An enclosure (see `warpsolver.geometry.enclosure`) of that derivative within `radius` of each point."""
 
     def gradient_change_per_norm(self, radius: float, dimension: int) -> float:
         """The most that a gradient changes over `radius`, for a function of norm √(cᵀKc) = 1.
@@ -83,6 +91,11 @@ class Kernel(ABC):
         Unlike `enclose`, this sees large coefficients cancel.
         """
         return math.inf
+
+
+class Term(NamedTuple):
+    kernel: Kernel
+    coefficients: Array  # (m, k)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

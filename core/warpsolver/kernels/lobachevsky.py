@@ -13,9 +13,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from warpsolver.arrays import Array
-from warpsolver.enclosure import add_slacks, slack_of_hessian, slack_of_terms
-from warpsolver.errors import OptionError
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import OptionError
+from warpsolver.geometry.enclosure import add_slacks, slack_of_hessian, slack_of_terms
 from warpsolver.kernels.base import Kernel, check_positive
 
 MOST_ORDER = 100  # from about 20 up the kernel is a Gaussian to plotting accuracy
@@ -56,6 +56,10 @@ class Lobachevsky(Kernel):
     @property
     def support(self) -> float:
         return self.knot_spacing * self.order / 2
+
+    @property
+    def has_creases(self) -> bool:
+        return self.order == 2
 
     def factor(self, offsets: Array, derivative: int = 0) -> Array:
         """The one-dimensional factor, or a derivative of it, at physical offsets."""

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from warpsolver.arrays import Array
-from warpsolver.enclosure import slack_of_hessian, slack_of_terms
-from warpsolver.errors import OptionError
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import OptionError
+from warpsolver.geometry.enclosure import slack_of_hessian, slack_of_terms
 from warpsolver.kernels.base import RadialKernel
 
 _POLYHARMONIC_NAMES = {1: "linear", 2: "r2logr", 3: "cubic"}

@@ -1,20 +1,24 @@
-"""Fitted functions of physical points. They evaluate; `warpsolver.fitting` makes them."""
+"""Functions of physical points, one module for each kind. They evaluate; `warpsolver.models` makes them."""
 
-from warpsolver.mappings.base import Mapping
-from warpsolver.mappings.composite import Composition, Extrusion, Plane
-from warpsolver.mappings.inverse import Inverse
-from warpsolver.mappings.kernel_map import KernelMap, Term
-from warpsolver.mappings.moving import MovingFit, MovingLeastSquares, MovingRegularisedSpline
+from warpsolver.basics.choices import check_choice
+from warpsolver.mappings.base import Data, Mapping
+from warpsolver.mappings.composition import Composition
+from warpsolver.mappings.extrusion import Extrusion
+from warpsolver.mappings.kernel_map import KernelMap
+from warpsolver.mappings.moving import MovingLeastSquares, MovingRegularisedSpline
 
-__all__ = [
-    "Composition",
-    "Extrusion",
-    "Inverse",
-    "KernelMap",
-    "Mapping",
-    "MovingFit",
-    "MovingLeastSquares",
-    "MovingRegularisedSpline",
-    "Plane",
-    "Term",
-]
+__all__ = ["Composition", "Data", "Extrusion", "KernelMap", "Mapping", "MovingLeastSquares", "MovingRegularisedSpline"]
+
+_STORED_KINDS: tuple[type[Mapping], ...] = (
+    KernelMap,
+    Composition,
+    Extrusion,
+    MovingLeastSquares,
+    MovingRegularisedSpline,
+)
+
+
+def mapping_from_data(data: Data, d: int, k: int) -> Mapping:
+    kinds = {kind.stored_as: kind for kind in _STORED_KINDS}
+    check_choice("type", data["type"], list(kinds))
+    return kinds[data["type"]].from_data(data, d, k, mapping_from_data)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from warpsolver.arrays import Array, lengths
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.geometry.grid import Grid
 from warpsolver.mappings.base import Mapping
-from warpsolver.mappings.composite import Composition
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 12
@@ -15,6 +15,7 @@ _RESTARTS = 6
 _FLAT = 1e-12  # a Jacobian determinant below this cannot be inverted
 _TOLERANCE = 1e-8  # relative to the size of the landmark cloud: about 1e-6 mm for a body
 _SEEDS = 4000
+_FIELD_TOLERANCE = 1 / 1000  # of the smallest voxel side, or of 1 mm if that is less
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +27,10 @@ class Inverse(Mapping):
 
     forward: Mapping
     around: Array
+    sampling_taps = 6  # its tight tolerance repays the longer stencil
 
     def __call__(self, points: Array) -> Array:
-        if isinstance(self.forward, Composition):
+        if len(self.forward.factors) > 1:
             for step in self._inverse_steps:
                 points = step(points)
             return points
@@ -49,11 +51,26 @@ class Inverse(Mapping):
     def rough_points(self) -> Array:
         return self.forward(self.forward.rough_points)
 
+    @property
+    def rough_direction(self) -> Array | None:
+        if (line := self.forward.rough_direction) is None:
+            return None
+        return np.asarray(np.diff(self.forward(self.around[0] + np.outer([0, 1], line)), axis=0)[0])
+
+    @property
+    def has_creases(self) -> bool:
+        return self.forward.has_creases
+
+    def resampling_tolerance(self, grid: Grid) -> float:
+        return self.forward.resampling_tolerance(grid)
+
+    def field_tolerance(self, grid: Grid) -> float:
+        return _FIELD_TOLERANCE * min(float(grid.spacing.min()), 1)
+
     @cached_property
     def _inverse_steps(self) -> list["Inverse"]:
-        assert isinstance(self.forward, Composition)
         inverses, around = [], self.around
-        for step in self.forward.steps:
+        for step in self.forward.factors:
             inverses.append(Inverse(step, around))
             around = step(around)
         return inverses[::-1]

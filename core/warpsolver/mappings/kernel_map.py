@@ -2,23 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from warpsolver.arrays import Array, in_chunks
-from warpsolver.enclosure import add_slacks, size_of
-from warpsolver.kernels import Kernel, RadialKernel
+from warpsolver.basics.arrays import Array, in_chunks, stored_array
+from warpsolver.basics.progress import Progress
+from warpsolver.fields.radial import RadialSum
+from warpsolver.fields.separable import fill_separable, is_separable
+from warpsolver.geometry.enclosure import add_slacks, size_of
+from warpsolver.geometry.grid import Grid
+from warpsolver.kernels import RadialKernel, Term, kernel_from_data
 from warpsolver.kernels.base import distances_between
-from warpsolver.mappings.base import Mapping
+from warpsolver.kernels.bending import bending_matrix
+from warpsolver.mappings.base import Data, Mapping, Reader, Target
 
 # The norm cᵀKc cancels; this many roundings of its terms are added so that it stays an upper bound.
 _NORM_ROUNDINGS = 16
-
-
-class Term(NamedTuple):
-    kernel: Kernel
-    coefficients: Array  # (m, k)
+_PRODUCT_KERNEL_COST = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class KernelMap(Mapping):
     offset: Array  # (k,)
     centres: Array  # (m, d)
     terms: tuple[Term, ...]
+    stored_as = "kernels"
 
     @classmethod
     def affine(cls, matrix: Array, offset: Array) -> "KernelMap":
@@ -43,6 +44,45 @@ class KernelMap(Mapping):
     @property
     def rough_points(self) -> Array:
         return self.centres
+
+    @property
+    def has_creases(self) -> bool:
+        return any(term.kernel.has_creases for term in self.terms)
+
+    @property
+    def cost(self) -> float:
+        costs = [1 if isinstance(term.kernel, RadialKernel) else _PRODUCT_KERNEL_COST for term in self.terms]
+        return 200.0 + len(self.centres) * sum(costs)
+
+    def bending_energy(self) -> float:
+        if len(self.terms) > 1:
+            return super().bending_energy()
+        return float(sum(np.sum(c * (bending_matrix(kernel, self.centres) @ c)) for kernel, c in self.terms))
+
+    def to_data(self) -> Data:
+        terms = [{"kernel": kernel.to_data(), "coefficients": values.tolist()} for kernel, values in self.terms]
+        arrays = {name: getattr(self, name).tolist() for name in ("matrix", "offset", "centres")}
+        return {"type": self.stored_as, **arrays, "terms": terms}
+
+    @classmethod
+    def from_data(cls, data: Data, d: int, k: int, read: Reader) -> "KernelMap":
+        m = len(data["centres"])
+        terms = [Term(kernel_from_data(t["kernel"]), stored_array(t["coefficients"], m, k)) for t in data["terms"]]
+        affine = stored_array(data["matrix"], k, d), stored_array(data["offset"], k)
+        return cls(*affine, stored_array(data["centres"], m, d), tuple(terms))
+
+    def fill_determinant(self, grid: Grid, out: Array, progress: Progress) -> None:
+        if self.terms:
+            super().fill_determinant(grid, out, progress)
+        else:
+            out[...] = np.linalg.det(self.matrix)
+
+    def _fill_less(self, shift: Array, grid: Grid, tolerance: float, out: Target, progress: Progress) -> None:
+        radial = RadialSum(self.centres, self.terms, lambda at: self(at) - at - shift, tolerance)
+        if is_separable(self.terms, grid, tolerance):
+            fill_separable(self.matrix, self.offset - shift, self.centres, self.terms, grid, tolerance, out(), progress)
+        elif not radial.fill(grid, out, progress):
+            super()._fill_less(shift, grid, tolerance, out, progress)
 
     def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array]:
         d = points.shape[1]

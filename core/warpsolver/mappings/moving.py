@@ -4,15 +4,16 @@ Distances are counted in units of `scale`, so that nothing depends on the images
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
-from warpsolver.arrays import Array, in_chunks
+from warpsolver.basics.arrays import Array, in_chunks, stored_array
+from warpsolver.basics.choices import MOST_FALLOFF, PLAIN_MODELS, check_choice
+from warpsolver.geometry.procrustes import best_matrix, best_matrix_change
 from warpsolver.kernels import Polyharmonic, thin_plate
-from warpsolver.mappings.base import Mapping
-from warpsolver.procrustes import best_matrix, best_matrix_change
+from warpsolver.mappings.base import Data, Mapping, Reader
 
 _SOFTENING = 1e-12  # added to squared distances: keeps the weight on a landmark finite
 
@@ -28,6 +29,21 @@ class MovingFit(Mapping):
     @property
     def rough_points(self) -> Array:
         return self.fixed
+
+    @property
+    def is_slow(self) -> bool:
+        return True
+
+    def to_data(self) -> Data:
+        return {"type": self.stored_as} | {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
+
+    @staticmethod
+    def _shared_fields(data: Data, d: int, k: int) -> tuple[Array, Array, Array, float, float]:
+        weights = stored_array(data["weights"], m := len(data["fixed"]))
+        scale, falloff = float(stored_array(data["scale"])), float(stored_array(data["falloff"]))
+        if min(scale, weights.min()) <= 0 or not 1 <= falloff <= MOST_FALLOFF:
+            raise ValueError("a scale, weight or falloff is out of range")
+        return stored_array(data["fixed"], m, d), stored_array(data["moving"], m, k), weights, scale, falloff
 
     @abstractmethod
     def leave_one_out(self, rows: Array) -> Array:
@@ -50,6 +66,12 @@ class MovingLeastSquares(MovingFit):
     """Schaefer, McPhail and Warren's deformation; `kind` is "rigid", "similarity" or "affine"."""
 
     kind: str
+    stored_as = "mls"
+
+    @classmethod
+    def from_data(cls, data: Data, d: int, k: int, read: Reader) -> "MovingLeastSquares":
+        check_choice("kind", data["kind"], PLAIN_MODELS)
+        return cls(*cls._shared_fields(data, d, k), data["kind"])
 
     def __call__(self, points: Array) -> Array:
         return in_chunks(lambda chunk: self._values(chunk, self._weights_at(chunk)[0]), points, len(self.fixed))
@@ -114,6 +136,15 @@ class MovingRegularisedSpline(MovingFit):
     """
 
     smoothing: float
+    stored_as = "mrls"
+
+    @classmethod
+    def from_data(cls, data: Data, d: int, k: int, read: Reader) -> "MovingRegularisedSpline":
+        return cls(*cls._shared_fields(data, d, k), float(stored_array(data["smoothing"])))
+
+    @property
+    def cost(self) -> float:
+        return 2.0 * len(self.fixed) ** 2 + len(self.fixed) ** 3 / 100
 
     def __call__(self, points: Array) -> Array:
         return in_chunks(lambda chunk: self._values(chunk, self._weights_at(chunk)[0]), points, self._system.size // 4)

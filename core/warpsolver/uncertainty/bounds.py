@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from warpsolver.arrays import Array, in_chunks, lengths
-from warpsolver.errors import UndefinedError
-from warpsolver.fitting.model import Model
-from warpsolver.fitting.spline.estimator import SplineEstimator
-from warpsolver.fitting.spline.priors import FullPrior
+from warpsolver.basics.arrays import Array, in_chunks, lengths
+from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels import thin_plate
+from warpsolver.models.model import Model
+from warpsolver.models.spline.estimator import SplineEstimator
+from warpsolver.models.spline.priors import FullPrior
 
 _IN_PLANE = 0.05  # of the landmarks' spread
 

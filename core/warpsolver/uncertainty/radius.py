@@ -9,13 +9,13 @@ from functools import cache
 
 import numpy as np
 
-from warpsolver.arrays import Array, in_chunks, lengths
-from warpsolver.errors import UndefinedError
-from warpsolver.fitting.model import Model
-from warpsolver.fitting.spline.estimator import SplineEstimator
-from warpsolver.fitting.spline.variance import PredictionVariance
+from warpsolver.basics.arrays import Array, in_chunks, lengths
+from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels.base import distances_between
 from warpsolver.mappings import Mapping
+from warpsolver.models.model import Model
+from warpsolver.models.spline.estimator import SplineEstimator
+from warpsolver.models.spline.variance import PredictionVariance
 
 _TAIL_FREEDOM = 6.0  # real errors have far heavier tails than a Gaussian's
 _BANDWIDTH = 1.2  # in distances to the (√n / 2)-th neighbour

@@ -2,14 +2,14 @@
 
 import re
 
+from itkadapters.files.text import quoted
 from itkadapters.landmarks.formats.elastix import is_elastix, parse_elastix
 from itkadapters.landmarks.formats.fcsv import is_fcsv, parse_fcsv
 from itkadapters.landmarks.formats.markups_json import is_json, parse_markups_json
 from itkadapters.landmarks.formats.mni_tag import is_mni_tag, parse_mni_tag
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.table import parse_table
-from itkadapters.text import quoted
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 
 def parse_lists(content: str, name: str, image_dimension: int | None) -> list[PointList]:

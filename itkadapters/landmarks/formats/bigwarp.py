@@ -1,9 +1,9 @@
 """BigWarp's table of pairs: a name, whether the pair is active, the moving point, then the fixed point."""
 
+from itkadapters.files.text import Row, Table
 from itkadapters.landmarks.formats.cells import NumberReader, fold, parse_yes_no
 from itkadapters.landmarks.formats.point_list import PointList, Position
-from itkadapters.text import Row, Table
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 
 def is_bigwarp(table: Table) -> bool:

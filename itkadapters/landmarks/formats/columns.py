@@ -5,11 +5,11 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from itkadapters.files.text import Row, quoted
+from itkadapters.files.units import UNITS_MM
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.model import Frame
-from itkadapters.text import Row, quoted
-from itkadapters.units import UNITS_MM
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "index", "idx", "ijk"}
 

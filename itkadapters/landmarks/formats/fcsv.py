@@ -3,13 +3,13 @@
 import itertools
 import re
 
+from itkadapters.files.text import Row, Table, quoted, split_table
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
-from itkadapters.text import Row, Table, quoted, split_table
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding
 
 _POSITION = (1, 2, 3)
 _LABEL = 11

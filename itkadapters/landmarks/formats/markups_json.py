@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from itkadapters.files.text import MOST_CELLS, one_line, quoted
+from itkadapters.files.units import UNITS_MM
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.formats.point_list import PointList, Position
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
 from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, check_count
-from itkadapters.text import MOST_CELLS, one_line, quoted
-from itkadapters.units import UNITS_MM
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 DEEPEST_NESTING = 32
 

@@ -2,12 +2,12 @@
 
 import re
 
+from itkadapters.files.text import Row, Table, split_lines
 from itkadapters.landmarks.formats.cells import NumberReader, is_number
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.model import check_count
-from itkadapters.text import Row, Table, split_lines
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[%#].*|[;=]|[^\s;="%#]+')
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from itkadapters.landmarks.model import POINT_LIST, Frame
-from warpsolver.findings import Finding
+from warpsolver.basics.findings import Finding
 
 Position = list[float] | None
 

@@ -1,9 +1,9 @@
 """Setting aside the rows of a table that are not landmarks."""
 
+from itkadapters.files.text import Row
 from itkadapters.landmarks.formats.cells import fold, is_number
 from itkadapters.landmarks.model import check_count
-from itkadapters.text import Row
-from warpsolver.findings import Finding, list_in_words
+from warpsolver.basics.findings import Finding, list_in_words
 
 _SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
 

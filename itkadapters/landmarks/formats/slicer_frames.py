@@ -1,7 +1,7 @@
 """The coordinate systems that 3D Slicer's files name."""
 
+from itkadapters.files.text import quoted
 from itkadapters.landmarks.model import Frame
-from itkadapters.text import quoted
 
 
 def slicer_frame(value: str | None) -> tuple[Frame, str]:

@@ -3,6 +3,8 @@
 import math
 import re
 
+from itkadapters.files.text import Row, Table, quoted, split_table
+from itkadapters.files.units import UNITS_MM
 from itkadapters.landmarks.formats.bare_table import parse_bare_table
 from itkadapters.landmarks.formats.bigwarp import is_bigwarp, parse_bigwarp
 from itkadapters.landmarks.formats.cells import NumberReader, is_number, parse_yes_no
@@ -15,10 +17,8 @@ from itkadapters.landmarks.formats.columns import (
 )
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
-from itkadapters.text import Row, Table, quoted, split_table
-from itkadapters.units import UNITS_MM
-from warpsolver.errors import InputError
-from warpsolver.findings import Finding
+from warpsolver.basics.errors import InputError
+from warpsolver.basics.findings import Finding
 
 _MOST_TITLE_ROWS = 100
 _LABEL_HEADINGS = ("label", "labels", "name", "landmark", "landmark name", "point name", "fiducial", "marker", "point")

@@ -1,9 +1,9 @@
 import pydicom
 import pytest
 
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
 from tests.support.dicom import assert_anonymous, save, write_series
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import SimpleITK as sitk
 from pydicom import uid
 
 from itkadapters.dicom import check_dicom_output, write_registered_series, write_spatial_registration
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
 from slicerwarp.sample.deformation import fixed_to_moving
 from tests.support.dicom import (
     assert_anonymous,
@@ -22,7 +22,7 @@ from tests.support.dicom import (
 )
 from tests.support.ramps import OBLIQUE, assert_same_grid, assert_same_image, indices, ramp_image
 from tests.support.system import require_program
-from warpsolver.errors import InputError, OptionError, OutputError
+from warpsolver.basics.errors import InputError, OptionError, OutputError
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
 BUNDLED = Path(pydicom.__file__).parent / "data" / "test_files"

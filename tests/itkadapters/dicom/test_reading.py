@@ -11,7 +11,7 @@ import SimpleITK as sitk
 from pydicom import uid
 
 from itkadapters.dicom import scanning
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
 from tests.support.dicom import (
     assert_anonymous,
     dataset_with,
@@ -23,7 +23,7 @@ from tests.support.dicom import (
     write_series,
 )
 from tests.support.ramps import assert_same_grid, assert_same_image, codes, ramp_error
-from warpsolver.errors import CancelledError, InputError, SlicerWarpError
+from warpsolver.basics.errors import CancelledError, InputError, SlicerWarpError
 
 BUNDLED = Path(pydicom.__file__).parent / "data" / "test_files"
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.images import from_itk_image, load_image, to_itk_image
+from itkadapters.image_loading import load_image
+from itkadapters.images import from_itk_image, to_itk_image
 from tests.support.ramps import OBLIQUE, assert_same_image, ramp_image
 
 itk = pytest.importorskip("itk")

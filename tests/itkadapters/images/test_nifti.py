@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
 from tests.support.ramps import OBLIQUE, ORIGIN, assert_same_image, codes, indices, ramp, ramp_error
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 nibabel = pytest.importorskip("nibabel")
 

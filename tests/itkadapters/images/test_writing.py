@@ -6,10 +6,11 @@ import pytest
 import SimpleITK as sitk
 from PIL import Image
 
-from itkadapters.images import default_suffix, load_image, write_image
+from itkadapters.image_loading import load_image
+from itkadapters.images import default_suffix, write_image
 from itkadapters.images.compression import write_gzip
 from tests.support.ramps import OBLIQUE, assert_same_image, ramp_image
-from warpsolver.errors import OutputError
+from warpsolver.basics.errors import OutputError
 
 
 def picture(dtype, components=1, side=30):

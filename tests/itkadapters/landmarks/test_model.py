@@ -4,8 +4,8 @@ import SimpleITK as sitk
 
 from itkadapters.landmarks import fit_to_image, make_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical, read
-from warpsolver.errors import InputError, LandmarkError, OptionError
-from warpsolver.landmarks import MOST_LANDMARKS
+from warpsolver.basics.errors import InputError, LandmarkError, OptionError
+from warpsolver.models.pairs import MOST_LANDMARKS
 
 
 def test_arrays_are_copied_and_unplaced_rows_may_hold_anything():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.geometry import grid_of
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
+from itkadapters.images.geometry import grid_of
 from itkadapters.landmarks import check_placement, pair_landmarks, read_landmarks
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
 from tests.support.landmark_files import read
-from warpsolver.errors import InputError
+from warpsolver.basics.errors import InputError
 
 PIXELS = np.array([[10, 12, 0], [90, 20, 2], [80, 70, 5], [15, 66, 7], [70, 60, 6.0]])
 

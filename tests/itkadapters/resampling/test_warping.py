@@ -5,14 +5,13 @@ import pytest
 import SimpleITK as sitk
 from scipy import ndimage
 
-from itkadapters.geometry import grid_of, image_on
+from itkadapters.images.geometry import grid_of, image_on
 from itkadapters.resampling import interpolation, resample, warping
 from itkadapters.transforms import to_sitk
 from tests.support.fields import oblique_grid, pairs_around, permuted_grid, spline_through
-from warpsolver.errors import CancelledError, InputError, OptionError
-from warpsolver.fields import displacements
-from warpsolver.grid import Grid
-from warpsolver.mappings import Composition, KernelMap
+from warpsolver.basics.errors import CancelledError, InputError, OptionError
+from warpsolver.geometry.grid import Grid
+from warpsolver.mappings import Composition, KernelMap, on_grids
 
 ITK_INTERPOLATORS = {"linear": sitk.sitkLinear, "bspline": sitk.sitkBSpline, "nearest": sitk.sitkNearestNeighbor}
 
@@ -68,7 +67,7 @@ def test_blocks_leave_no_seams(method, monkeypatch):
         (25, 22, 21), np.array([30.0, 10, -5]), np.full(3, 3.0), oblique_grid((1, 1, 1), flipped=False).direction
     )
     whole, _ = resampled(moving, shift(0.3, 0.2, 0.1), grid, interpolation=method)
-    monkeypatch.setattr(displacements, "_BLOCK_BYTES", 50_000)
+    monkeypatch.setattr(on_grids, "_BLOCK_BYTES", 50_000)
     monkeypatch.setattr(warping, "_PIECE_VOXELS", 300)
     monkeypatch.setattr(interpolation, "_MOST_SPLINE_VOXELS", 200_000)
     parts, _ = resampled(moving, shift(0.3, 0.2, 0.1), grid, interpolation=method)
@@ -76,7 +75,7 @@ def test_blocks_leave_no_seams(method, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_grid(monkeypatch):
-    monkeypatch.setattr(displacements, "_BLOCK_BYTES", 4 << 20)
+    monkeypatch.setattr(on_grids, "_BLOCK_BYTES", 4 << 20)
     grid = plain_grid(256, 256, 128)
     moving = image_on(grid, np.random.default_rng(0).integers(200, size=grid.shape, dtype=np.uint8))
     mapping = spline_through(*pairs_around(grid, 8))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.geometry import image_on
+from itkadapters.images.geometry import image_on
 from itkadapters.transforms import displacement_field, to_sitk, transform_grid, write_field, write_transform
 from tests.support.fields import oblique_grid, pairs_around, spline_through
 from tests.support.mrml import make_scene
-from warpsolver.errors import OutputError
+from warpsolver.basics.errors import OutputError
 
 RAS = np.array([-1, -1, 1])
 

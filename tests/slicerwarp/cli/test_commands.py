@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import slicerwarp as sw
-from slicerwarp import workflow
+from slicerwarp import fit_and_register
 from tests.support.cases import folding_case, point_flags, small_case
 
 
@@ -126,7 +126,7 @@ def test_ctrl_c_gives_a_sentence(run, tmp_path, monkeypatch):
     def interrupt(**arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(workflow, "register", interrupt)
+    monkeypatch.setattr(fit_and_register, "register", interrupt)
     assert "Interrupted" in run("register", *small_case(2).write(tmp_path), "-o", tmp_path / "out", status=130)
 
 

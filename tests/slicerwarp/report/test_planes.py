@@ -6,12 +6,12 @@ import pytest
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
-from itkadapters.dicom.source import DicomSource
-from itkadapters.geometry import image_on
 from itkadapters.images import LoadedImage
+from itkadapters.images.geometry import image_on
+from itkadapters.images.loaded import DicomSource
 from slicerwarp.report.drawing import Sheet, picture_of
 from slicerwarp.report.planes import cut, planes_through
-from warpsolver.grid import Grid
+from warpsolver.geometry.grid import Grid
 
 TURNED = Rotation.from_euler("xyz", [25, -35, 100], degrees=True).as_matrix()
 SHUFFLED = np.array([[0, 0, -1.0], [-1, 0, 0], [0, 1, 0]])

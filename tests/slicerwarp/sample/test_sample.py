@@ -5,14 +5,14 @@ import pydicom
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.images import load_image
+from itkadapters.image_loading import load_image
 from itkadapters.landmarks import read_landmarks
 from slicerwarp.sample import write_sample
 from slicerwarp.sample.deformation import fixed_to_moving
 from slicerwarp.sample.files import CLICK_NOISE_MM
 from slicerwarp.sample.scans import GRIDS
 from tests.support.ramps import assert_same_grid
-from warpsolver.errors import OutputError
+from warpsolver.basics.errors import OutputError
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
 ROLES = ("fixed", "moving")

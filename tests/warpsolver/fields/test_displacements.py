@@ -6,19 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.fields import exact_field, oblique_grid, pairs_around, permuted_grid, spline_through, worst_error
-from warpsolver import fields
-from warpsolver.errors import CancelledError
-from warpsolver.fields import displacements, radial, work
-from warpsolver.grid import Grid
-from warpsolver.mappings import (
-    Composition,
-    Extrusion,
-    Inverse,
-    KernelMap,
-    MovingLeastSquares,
-    MovingRegularisedSpline,
-    Plane,
-)
+from warpsolver.basics import threads
+from warpsolver.basics.errors import CancelledError
+from warpsolver.fields import radial
+from warpsolver.geometry.grid import Grid
+from warpsolver.mappings import Composition, Extrusion, KernelMap, MovingLeastSquares, MovingRegularisedSpline, on_grids
+from warpsolver.mappings.extrusion import Plane
+from warpsolver.mappings.inverse import Inverse
 
 SIZES = [(70, 61, 33), (301, 200)]
 KERNELS = ["linear", "r2logr", "cubic", "linear r2logr cubic", "gaussian", "matern", "matern52", "wendland"]
@@ -26,9 +20,9 @@ KERNELS += ["lobachevsky2", "lobachevsky4", "gaussian lobachevsky6"]
 
 
 def assert_within_tolerance(mapping, grid, tolerance=None):
-    field = fields.displacement(mapping, grid, tolerance=tolerance)
+    field = on_grids.displacement(mapping, grid, tolerance=tolerance)
     assert (field.dtype, field.shape) == (np.float32, (*grid.shape, grid.dimension))
-    assert worst_error(field, mapping, grid) <= (tolerance or fields.default_tolerance(mapping, grid))
+    assert worst_error(field, mapping, grid) <= (tolerance or mapping.field_tolerance(grid))
 
 
 class Counting(KernelMap):
@@ -45,7 +39,7 @@ class Counting(KernelMap):
 def test_every_kernel_is_within_a_fiftieth_of_a_voxel(names, size, make_grid):
     grid = make_grid(size)
     mapping = spline_through(*pairs_around(grid, 15), names.split())
-    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= 0.02
+    assert worst_error(on_grids.displacement(mapping, grid), mapping, grid) <= 0.02
 
 
 @pytest.mark.parametrize("names", ["tps", "linear r2logr cubic", "gaussian", "lobachevsky2", "wendland"])
@@ -53,7 +47,7 @@ def test_fast_paths_evaluate_the_sum_at_few_points(names):
     grid = permuted_grid((160, 150, 90))
     spline = spline_through(*pairs_around(grid), names.split())
     mapping = Counting(spline.matrix, spline.offset, spline.centres, spline.terms)
-    fields.displacement(mapping, grid)
+    on_grids.displacement(mapping, grid)
     assert sum(mapping.counts) < grid.voxel_count / 50
 
 
@@ -89,7 +83,7 @@ def test_rough_warps(kind, name, size):
     grid = oblique_grid(size)
     mapping = spline_through(*rough_warp(kind, grid), [name], smoothing=1e-9)
     single_precision = 2e-6 * np.ptp(exact_field(mapping, grid), axis=tuple(range(len(size)))).max()
-    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= max(0.02, single_precision)
+    assert worst_error(on_grids.displacement(mapping, grid), mapping, grid) <= max(0.02, single_precision)
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -144,7 +138,7 @@ def test_moving_fits_are_within_a_tenth_of_a_voxel(kind, size):
     grid = oblique_grid(size)
     common = (*pairs_around(grid, 9), np.ones(9), 30.0, 2.0)
     mapping = MovingRegularisedSpline(*common, 8.0) if kind == "mrls" else MovingLeastSquares(*common, kind)
-    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= 0.1
+    assert worst_error(on_grids.displacement(mapping, grid), mapping, grid) <= 0.1
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -173,7 +167,7 @@ def test_inverse_is_within_a_thousandth_of_a_millimetre(size):
     grid = oblique_grid(size, spacing=(2, 2, 3))
     fixed, moving = pairs_around(grid, 10)
     inverse = Inverse(spline_through(fixed, moving), fixed)
-    assert worst_error(fields.displacement(inverse, grid), inverse, grid) <= 0.001
+    assert worst_error(on_grids.displacement(inverse, grid), inverse, grid) <= 0.001
 
 
 @pytest.mark.parametrize("size", [*SIZES, (9, 9)])
@@ -188,15 +182,15 @@ def test_nan_stays_where_the_mapping_has_it(size):
             return np.where(near[:, None], np.nan, spline(points))
 
     mapping = Holed((spline,))
-    np.testing.assert_allclose(fields.displacement(mapping, grid), exact_field(mapping, grid), atol=0.02)
+    np.testing.assert_allclose(on_grids.displacement(mapping, grid), exact_field(mapping, grid), atol=0.02)
 
 
 def test_blocks_tile_the_field(monkeypatch):
-    monkeypatch.setattr(displacements, "_BLOCK_BYTES", 300_000)
+    monkeypatch.setattr(on_grids, "_BLOCK_BYTES", 300_000)
     grid = oblique_grid(SIZES[0])
     mapping = spline_through(*pairs_around(grid))
     field = np.full((*grid.shape, 3), np.nan)
-    for box, values in fields.displacement_in_blocks(mapping, grid):
+    for box, values in on_grids.displacement_in_blocks(mapping, grid):
         assert values.nbytes <= 300_000
         field[box] = values
     assert worst_error(field, mapping, grid) <= 0.02
@@ -207,7 +201,7 @@ def test_result_repeats_with_any_number_of_threads_and_progress_rises_and_cancel
     grid = oblique_grid(SIZES[0])
     mapping = spline_through(*pairs_around(grid), [name])
     shares, out = [], np.empty((*grid.shape, 3), np.float32)
-    assert fields.displacement(mapping, grid, out=out, progress=lambda _, share: shares.append(share)) is out
+    assert on_grids.displacement(mapping, grid, out=out, progress=lambda _, share: shares.append(share)) is out
     assert (np.diff(shares) > -1e-12).all()
     assert (shares[0], shares[-1]) == (0, 1)
 
@@ -216,11 +210,11 @@ def test_result_repeats_with_any_number_of_threads_and_progress_rises_and_cancel
             raise CancelledError
 
     with pytest.raises(CancelledError):
-        fields.displacement(mapping, grid, progress=cancel)
-    monkeypatch.setattr(work, "_MOST_THREADS", 1)
-    np.testing.assert_array_equal(fields.displacement(mapping, grid), out)
+        on_grids.displacement(mapping, grid, progress=cancel)
+    monkeypatch.setattr(threads, "_MOST_THREADS", 1)
+    np.testing.assert_array_equal(on_grids.displacement(mapping, grid), out)
 
 
 def test_unsuitable_output_array_is_refused():
     with pytest.raises(ValueError, match="contiguous float32"):
-        fields.displacement(KernelMap.affine(np.eye(2), np.zeros(2)), oblique_grid((4, 5)), out=np.empty((5, 4, 2)))
+        on_grids.displacement(KernelMap.affine(np.eye(2), np.zeros(2)), oblique_grid((4, 5)), out=np.empty((5, 4, 2)))

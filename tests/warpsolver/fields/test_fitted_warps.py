@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 from tests.support.fields import exact_field, oblique_grid, pairs_around, permuted_grid, spline_through, worst_error
-from warpsolver import fields
-from warpsolver.choices import KERNEL_NAMES, MODELS
-from warpsolver.errors import CancelledError
-from warpsolver.fit import fit
-from warpsolver.grid import Grid
-from warpsolver.landmarks import LandmarkPairs
-from warpsolver.mappings import Composition, Extrusion, Inverse, Mapping
-from warpsolver.options import Options
+from warpsolver.basics.choices import KERNEL_NAMES, MODELS
+from warpsolver.basics.errors import CancelledError
+from warpsolver.fields.scalars import sample_scalar
+from warpsolver.fitting.fit import fit
+from warpsolver.geometry.grid import Grid
+from warpsolver.mappings import Composition, Extrusion, Mapping, on_grids
+from warpsolver.mappings.inverse import Inverse
+from warpsolver.models.options import Options
+from warpsolver.models.pairs import LandmarkPairs
 
 GRIDS = {
     "oblique": oblique_grid((44, 40, 22)),
@@ -45,7 +46,7 @@ def wavy_pairs(grid, count=14):
 def test_every_model_and_kernel(options, grid):
     mapping = solved(*wavy_pairs(grid), **options).mapping
     allowed = 0.1 if options.get("model", "").startswith(("mrls", "mls")) else 0.02
-    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= allowed
+    assert worst_error(on_grids.displacement(mapping, grid), mapping, grid) <= allowed
 
 
 @pytest.mark.parametrize("name", ["oblique", "aligned", "slice"])
@@ -55,9 +56,9 @@ def test_coplanar_landmarks(options, name):
     fixed = plane.index_to_point(np.random.default_rng(0).uniform(0, [44, 40, 0], (12, 3)))
     mapping = solved(fixed, fixed + np.sin(fixed[:, :2] / 9) @ plane.direction.T[:2], **options).mapping
     assert isinstance(mapping, Extrusion)
-    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= 0.02
+    assert worst_error(on_grids.displacement(mapping, grid), mapping, grid) <= 0.02
     np.testing.assert_allclose(
-        fields.determinant(mapping, grid).ravel(), mapping.determinant(grid.points()), rtol=0.01, atol=0.01
+        on_grids.determinant(mapping, grid).ravel(), mapping.determinant(grid.points()), rtol=0.01, atol=0.01
     )
 
 
@@ -69,9 +70,9 @@ def test_thirty_two_steps_that_swap_two_landmarks_and_their_determinant(name):
     turns = [middle + np.outer([1, -1], [np.cos(angle), np.sin(angle)] @ axes) for angle in np.linspace(0, np.pi, 33)]
     path = [np.vstack([fixed, turn]) for turn in turns]
     mapping = Composition(tuple(itertools.starmap(spline_through, itertools.pairwise(path))))
-    assert worst_error(fields.displacement(mapping, grid), mapping, grid) <= 0.02
+    assert worst_error(on_grids.displacement(mapping, grid), mapping, grid) <= 0.02
     exact = mapping.determinant(grid.points())
-    assert (np.abs(fields.determinant(mapping, grid).ravel() - exact) <= 0.01 * np.maximum(exact, 1)).all()
+    assert (np.abs(on_grids.determinant(mapping, grid).ravel() - exact) <= 0.01 * np.maximum(exact, 1)).all()
 
 
 @pytest.mark.parametrize("name", ["oblique", "slice", "picture"])
@@ -79,7 +80,7 @@ def test_thirty_two_steps_that_swap_two_landmarks_and_their_determinant(name):
 def test_inverse_field_is_undone_by_the_warp(options, name):
     grid = GRIDS[name]
     solution = solved(*wavy_pairs(grid), **options)
-    back = grid.points() + fields.displacement(solution.inverse, grid).reshape(-1, grid.dimension)
+    back = grid.points() + on_grids.displacement(solution.inverse, grid).reshape(-1, grid.dimension)
     misses = np.linalg.solve(solution.mapping.jacobian(back), (solution.mapping(back) - grid.points())[..., None])
     assert np.linalg.norm(misses, axis=1).max() <= 0.001
 
@@ -99,7 +100,7 @@ def test_inverse_field_is_nan_just_where_nothing_lands():
     grid = Grid((120, 60), np.array([-59.5, 0]), np.ones(2), np.eye(2))
     x = np.arange(120) - 59.5
     expected = np.where(np.abs(x) < 40, 40 * np.arctanh(np.clip(x / 40, -0.999, 0.999)) - x, np.nan)
-    field = fields.displacement(Inverse(Capped(), grid.corners()), grid)
+    field = on_grids.displacement(Inverse(Capped(), grid.corners()), grid)
     np.testing.assert_allclose(field[..., 0], np.broadcast_to(expected, grid.shape), atol=0.001)
 
 
@@ -108,7 +109,7 @@ def test_inverse_field_is_nan_just_where_nothing_lands():
 def test_error_and_jacobian_maps(options, name):
     grid = GRIDS[name]
     solution = solved(*wavy_pairs(grid), **options)
-    radii = fields.sample_scalar(
+    radii = sample_scalar(
         lambda points: solution.error_radius(points, 0.95), grid, rough_points=solution.pairs.fixed, relative=0.1
     )
     np.testing.assert_allclose(radii.ravel(), solution.error_radius(grid.points(), 0.95), rtol=0.1)
@@ -116,7 +117,7 @@ def test_error_and_jacobian_maps(options, name):
     points, step = grid.points(), 1e-6 * np.eye(grid.dimension)
     differences = [(solution.mapping(points + h) - solution.mapping(points - h)) / 2e-6 for h in step]
     exact = np.linalg.det(np.stack(differences, axis=-1))
-    assert (np.abs(fields.determinant(solution.mapping, grid).ravel() - exact) <= 0.01 * np.maximum(exact, 1)).all()
+    assert (np.abs(on_grids.determinant(solution.mapping, grid).ravel() - exact) <= 0.01 * np.maximum(exact, 1)).all()
 
 
 def test_maps_report_progress_and_cancel():
@@ -128,8 +129,8 @@ def test_maps_report_progress_and_cancel():
             raise CancelledError
 
     for compute in [
-        lambda progress: fields.determinant(mapping, grid, progress=progress),
-        lambda progress: fields.sample_scalar(
+        lambda progress: on_grids.determinant(mapping, grid, progress=progress),
+        lambda progress: sample_scalar(
             mapping.determinant, grid, rough_points=mapping.centres, relative=0.1, progress=progress
         ),
     ]:
@@ -147,4 +148,4 @@ def test_real_lung_warp_next_to_its_landmarks(real_data):
     grid = Grid((90, 90, 30), np.median(fixed, axis=0) - 40, np.array([0.97, 0.97, 2.5]), np.eye(3))
     mapping = solved(fixed, moving, kernel="tps", smoothing=0).mapping
     assert grid.contains(fixed).sum() > 10
-    assert np.linalg.norm(fields.displacement(mapping, grid) - exact_field(mapping, grid), axis=-1).max() <= 0.02
+    assert np.linalg.norm(on_grids.displacement(mapping, grid) - exact_field(mapping, grid), axis=-1).max() <= 0.02

@@ -3,8 +3,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from tests.support.fields import oblique_grid, pairs_around, spline_through
-from warpsolver import fields
-from warpsolver.mappings import Inverse, KernelMap, MovingLeastSquares
+from warpsolver.fields.scalars import sample_scalar
+from warpsolver.mappings import KernelMap, MovingLeastSquares, on_grids
+from warpsolver.mappings.inverse import Inverse
 
 SIZES = [(70, 61, 33), (301, 200), (150, 1, 140)]
 
@@ -20,7 +21,7 @@ def test_cusps_are_sampled_to_a_relative_tolerance_from_few_points(size, floor):
         counts.append(len(points))
         return np.sqrt(floor + cdist(points, landmarks).min(axis=1))
 
-    values = fields.sample_scalar(function, grid, rough_points=landmarks, relative=0.1)
+    values = sample_scalar(function, grid, rough_points=landmarks, relative=0.1)
     assert sum(counts) < grid.voxel_count / 2
     np.testing.assert_allclose(values.ravel(), function(grid.points()), rtol=0.1)
 
@@ -32,12 +33,12 @@ def test_spike_one_voxel_wide_is_found_at_a_rough_point():
     def function(points):
         return np.exp(-(cdist(points, spike)[:, 0] ** 2))
 
-    values = fields.sample_scalar(function, grid, rough_points=spike, relative=0, absolute=0.01)
+    values = sample_scalar(function, grid, rough_points=spike, relative=0, absolute=0.01)
     np.testing.assert_allclose(values.ravel(), function(grid.points()), atol=0.01)
 
 
 def assert_right_determinants(mapping, grid, scale=1.0):
-    values, exact = fields.determinant(mapping, grid).ravel(), mapping.determinant(grid.points())
+    values, exact = on_grids.determinant(mapping, grid).ravel(), mapping.determinant(grid.points())
     assert (np.abs(values - exact) <= 0.01 * np.maximum(np.abs(exact), scale)).all()
     np.testing.assert_array_equal(np.sign(values), np.sign(exact))
     return exact
@@ -65,4 +66,4 @@ def test_determinant_of_other_mappings():
     fixed, moving = pairs_around(grid, 8)
     assert_right_determinants(MovingLeastSquares(fixed, moving, np.ones(8), 30.0, 2.0, "similarity"), grid)
     assert_right_determinants(Inverse(spline_through(fixed, moving), fixed), grid)
-    assert (fields.determinant(KernelMap.affine(np.diag([-2.0, 1]), np.zeros(2)), grid) == -2).all()
+    assert (on_grids.determinant(KernelMap.affine(np.diag([-2.0, 1]), np.zeros(2)), grid) == -2).all()

@@ -3,13 +3,13 @@ import pytest
 
 from tests.support.fields import oblique_grid
 from tests.support.folds import crossed_pairs, dense_determinants, gentle_pairs, region_in, solve
-from warpsolver.errors import CancelledError
+from warpsolver.basics.errors import CancelledError
 from warpsolver.folds.check import check_folds
 from warpsolver.folds.search import search
-from warpsolver.kernels import Gaussian, Polyharmonic, Wendland
+from warpsolver.geometry.region import Region
+from warpsolver.kernels import Gaussian, Polyharmonic, Term, Wendland
 from warpsolver.kernels.radial import _third_derivative
-from warpsolver.mappings import Composition, KernelMap, Term
-from warpsolver.region import Region
+from warpsolver.mappings import Composition, KernelMap
 
 SPLINES = [{}, {"model": "ffd"}, {"model": "affine"}, {"model": "rigid"}] + [
     {"kernel": name} for name in ("tps", "cubic", "gaussian", "matern", "wendland", "lobachevsky")

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, codes, direct_weights, fitted, points_in_box, sentence
-from warpsolver.arrays import lengths
-from warpsolver.choices import MODELS
-from warpsolver.errors import UndefinedError
-from warpsolver.fitting.spline.variance import PredictionVariance
+from warpsolver.basics.arrays import lengths
+from warpsolver.basics.choices import MODELS
+from warpsolver.basics.errors import UndefinedError
+from warpsolver.models.spline.variance import PredictionVariance
 
 
 def direct_variance(kernel, sites, ridge, points):

@@ -1,0 +1,1 @@
+"""Errors, findings, progress, threads and arrays: what every other part uses."""

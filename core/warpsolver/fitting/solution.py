@@ -1,0 +1,103 @@
+"""A fitted warp, with all that is known about it."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from warpsolver.basics.arrays import Array, lengths
+from warpsolver.basics.errors import LandmarkError, UndefinedError
+from warpsolver.basics.findings import Finding
+from warpsolver.mappings import Mapping
+from warpsolver.mappings.inverse import Inverse
+from warpsolver.models.estimator import Component
+from warpsolver.models.model import Model
+from warpsolver.models.options import Options
+from warpsolver.models.pairs import LandmarkPairs
+from warpsolver.uncertainty.radius import TOO_FEW, ErrorModel
+
+
+class Traits(NamedTuple):
+    """What was learnt of the landmarks that code acts on. The findings say the same to people."""
+
+    in_pixels: bool = False  # they had no image to give them a unit
+    coplanar: bool = False
+    unchecked: bool = False  # too few to check each other
+    unrelated: bool = False  # they hardly predict each other
+    trusted_doubted: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The fields are what `warp.json` stores. The rest is rebuilt from them when it is first needed."""
+
+    pairs: LandmarkPairs
+    options: Options
+    mapping: Mapping
+    components: tuple[Component, ...]
+    suspects: Array  # mask of the pairs that look wrong
+    excluded: Array  # mask of the pairs left out
+    held_out_errors: Array  # distances; NaN where the other landmarks cannot predict one
+    condition_number: float | None
+    findings: tuple[Finding, ...]
+    traits: Traits
+    repaired: bool = False
+
+    def __getstate__(self) -> dict[str, object]:
+        """What can be rebuilt holds factorisations that cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def remembering(self, model: Model) -> "Solution":
+        """Spares the rebuilding of a model that is at hand."""
+        self.__dict__["model"] = model
+        return self
+
+    def revised(self, **changes: Any) -> "Solution":
+        """The fit behind it stays the same, so what was rebuilt of that is kept."""
+        revised = replace(self, **changes)
+        revised.__dict__.update({name: self.__dict__[name] for name in {"model", "error_model"} & self.__dict__.keys()})
+        return revised
+
+    @cached_property
+    def model(self) -> Model:
+        """The fit as it was before any repair."""
+        return Model.fitted(self.pairs, self.excluded, self.options, self.components)
+
+    @property
+    def linear_model(self) -> Model:
+        """The model, for questions about moving its landmarks, which a repair would answer differently each time."""
+        if self.repaired:
+            raise UndefinedError(
+                "This warp was repaired to remove folds, so it is not linear in its landmarks; "
+                "ask the warp that the folds option warn gives."
+            )
+        return self.model
+
+    @cached_property
+    def residuals(self) -> Array:
+        return lengths(self.mapping(self.pairs.fixed) - self.pairs.moving)
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        return Inverse(self.mapping, self.pairs.fixed[self.pairs.distinct])
+
+    @property
+    def _is_default_fit(self) -> bool:
+        return self.options == Options(outliers=self.options.outliers) and bool((self.excluded == self.suspects).all())
+
+    @cached_property
+    def error_model(self) -> ErrorModel:
+        try:
+            return ErrorModel(
+                self.model if self._is_default_fit else Model.fitted(self.pairs, self.suspects, Options())
+            )
+        except LandmarkError as error:
+            raise UndefinedError(TOO_FEW) from error
+
+    def error_radius(self, points: Array, level: float) -> Array:
+        if not len(points):
+            return np.empty(0)
+        return self.error_model.radius(
+            points, level, None if self._is_default_fit and not self.repaired else self.mapping
+        )

@@ -1,0 +1,1 @@
+"""Grids, regions, planes, enclosures and rigid motions."""

@@ -1,0 +1,1 @@
+"""Text decoding, atomic output and units."""

@@ -1,0 +1,62 @@
+"""Between SimpleITK images and grids."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import numpy as np
+import SimpleITK as sitk
+from numpy.typing import DTypeLike
+
+from warpsolver.basics.arrays import Array
+from warpsolver.geometry.grid import Grid
+
+
+def grid_of(image: sitk.Image) -> Grid:
+    d = image.GetDimension()
+    direction = np.reshape(image.GetDirection(), (d, d))
+    return Grid(tuple(image.GetSize()), np.array(image.GetOrigin()), np.array(image.GetSpacing()), direction)
+
+
+def set_geometry(image: sitk.Image, grid: Grid) -> None:
+    image.SetOrigin(grid.origin.tolist())
+    image.SetSpacing(grid.spacing.tolist())
+    image.SetDirection(grid.direction.ravel().tolist())
+
+
+def image_on(grid: Grid, array: Array) -> sitk.Image:
+    """A copy of an array of `grid.shape`, or with components along one more axis, as an image."""
+    components = array.shape[-1] if array.ndim > grid.dimension else None
+    return filled_image(grid, components, lambda voxels: np.copyto(voxels, array), array.dtype)
+
+
+def filled_image(
+    grid: Grid, components: int | None, fill: Callable[[Array], object], dtype: DTypeLike = np.float32
+) -> sitk.Image:
+    """A new image whose own memory `fill` writes, as an array of `grid.shape` or (*grid.shape, components).
+
+    `components` is None for a scalar image. Voxels start as zero.
+    """
+    image, voxels = blank_image(grid, components, dtype)
+    fill(voxels)
+    return image
+
+
+def blank_image(grid: Grid, components: int | None, dtype: DTypeLike = np.float32) -> tuple[sitk.Image, Array]:
+    """An image of zeros, and its memory, which may be written until the image is first copied."""
+    pixel_type = sitk.GetImageFromArray(np.zeros((1, 1), dtype)).GetPixelID()
+    size = [int(count) for count in grid.size]
+    if components is None:
+        image = sitk.Image(size, pixel_type)
+    elif components == len(size) and dtype == np.float32:
+        # Touching new memory is most of the cost of a field, and this filter shares it among the cores.
+        identity = sitk.Transform(len(size), sitk.sitkIdentity)
+        image = sitk.TransformToDisplacementField(identity, sitk.sitkVectorFloat32, size)
+    else:
+        # SimpleITK zeroes a vector image pixel by pixel, and a scalar one at once.
+        image = sitk.Image([components, *size], pixel_type).ToVectorImage()
+    set_geometry(image, grid)
+    # SimpleITK's views are read-only because images share memory until written. This one is shared with no other.
+    view = sitk.GetArrayViewFromImage(image)
+    interface = {**view.__array_interface__, "data": (view.ctypes.data, False)}
+    memory = SimpleNamespace(__array_interface__=interface, owners=(image, view))
+    return image, np.asarray(memory).reshape(*grid.shape, *(() if components is None else (components,)))

@@ -1,0 +1,1 @@
+"""`apply`: carrying further things across with a stored warp."""

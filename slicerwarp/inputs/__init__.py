@@ -1,0 +1,1 @@
+"""Images, masks and landmark lists, in whatever form they were given."""

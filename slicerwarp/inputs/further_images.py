@@ -1,0 +1,71 @@
+"""Checking a further image against the one that a warp was made on.
+
+A picture file's spacing is its print resolution, which copies, masks and other magnifications of it do not keep.
+"""
+
+import dataclasses
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.images import LoadedImage
+from itkadapters.images.geometry import set_geometry
+from slicerwarp.inputs.image_grids import ImageGrid
+from warpsolver.basics.findings import Finding
+from warpsolver.geometry.grid import Grid
+
+_SAME_EXTENT = 0.01
+
+
+def same_grid(a: Grid, b: Grid) -> bool:
+    return a.size == b.size and np.allclose(a.corners(), b.corners(), rtol=0, atol=a.spacing.min() / 1000)
+
+
+def has_no_geometry(grid: Grid) -> bool:
+    return not grid.origin.any() and np.allclose(grid.steps, np.eye(grid.dimension))
+
+
+def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: bool) -> LoadedImage:
+    """The image, put where `known` lies if it plainly shows the same and `may_move`; with a finding if they differ."""
+    own = ImageGrid.of(loaded.image)
+    if known is None or own.dimension != known.dimension or same_grid(own, known):
+        return loaded
+    if own.unit_mm and isinstance(known, ImageGrid) and known.unit_mm:  # both scales are true
+        return loaded
+    unplaced = has_no_geometry(own) if own.dimension == 3 else not own.origin.any()
+    if not unplaced or (own.dimension == 3 and own.size != known.size):
+        return loaded
+    spacing = known.spacing * known.size / own.size
+    tolerance = _SAME_EXTENT + 1 / min(*own.size, *known.size)
+    alike = own.size == known.size or np.ptp(spacing / known.spacing) <= tolerance * (spacing / known.spacing).max()
+    if own.size != known.size and np.allclose(own.spacing, spacing, rtol=tolerance):
+        return loaded
+    sizes = [" × ".join(map(str, grid.size)) for grid in (own, known)]
+    if not (alike and may_move):
+        sentence = (
+            f"{subject} ({sizes[0]}, spacing {own.spacing[0]:.3g}) does not cover the same space as the image that was "
+            f"registered ({sizes[1]}, spacing {known.spacing[0]:.3g}); it was taken by its own spacing, so check that."
+        )
+        return _with_finding(loaded, Finding("other-extent", sentence, "warning"))
+    if own.size == known.size:
+        sentence = f"{subject} has the size of the image that it belongs to but not its geometry, so it was given that."
+        finding = Finding("geometry-matched", sentence)
+    else:
+        sentence = (
+            f"{subject} ({sizes[0]}) has the shape of the picture that it belongs to ({sizes[1]}), "
+            "so it was taken to show the same field at another magnification."
+        )
+        finding = Finding("picture-scaled", sentence, "warning")
+    origin = known.index_to_point((spacing / known.spacing - 1) / 2)
+    image = with_geometry(loaded.image, Grid(own.size, origin, spacing, known.direction))
+    return _with_finding(dataclasses.replace(loaded, image=image), finding)
+
+
+def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
+    placed = sitk.Image(image)
+    set_geometry(placed, grid)
+    return placed
+
+
+def _with_finding(loaded: LoadedImage, finding: Finding) -> LoadedImage:
+    return dataclasses.replace(loaded, findings=(*loaded.findings, finding))

@@ -1,0 +1,82 @@
+"""Reading images and landmark lists."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import SimpleITK as sitk
+
+from itkadapters import landmarks
+from itkadapters.image_loading import load_image
+from itkadapters.landmarks import Coordinates, Landmarks, Side
+from slicerwarp.inputs.forms import ImageLike, PathLike, is_path
+from warpsolver.basics.errors import OptionError
+from warpsolver.basics.findings import Finding
+from warpsolver.basics.progress import Progress, no_progress
+
+
+class SlicerWarpWarning(UserWarning):
+    """A finding of severity "warning", from a function that has nowhere else to put it."""
+
+
+def announce(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.severity == "warning":
+            warnings.warn(str(finding), SlicerWarpWarning, stacklevel=3)
+
+
+def read_image(path: ImageLike, *, series: str | None = None, progress: Progress | None = None) -> sitk.Image:
+    """Read a file or a DICOM folder with its true geometry. `series` chooses among several, by number or UID."""
+    loaded = load_image(path, series=series, progress=progress or no_progress)
+    announce(loaded.findings)
+    return loaded.image
+
+
+def read_landmarks(
+    path: PathLike,
+    *,
+    image: ImageLike | None = None,
+    coordinates: Coordinates = "auto",
+    list_name: str | None = None,
+    side: Side | None = None,
+    encoding: str | None = None,
+) -> Landmarks:
+    """Read one list of landmarks, as LPS `points` with `labels` and `findings`.
+
+    Args:
+        path: A Slicer, ImageJ, BigWarp, elastix or MNI tag file, or a table.
+        image: The image that they were placed on, or its path. Pixel coordinates need it.
+        coordinates: "lps", "ras" or "voxel", to override what the file says or implies.
+        list_name: The name or number of a list, in a file that holds several.
+        side: "fixed" or "moving", for a file of pairs.
+        encoding: For a file that is neither UTF-8 nor UTF-16.
+    """
+    on = None if image is None else load_image(image).image
+    return landmarks.read_landmarks(
+        path, image=on, coordinates=coordinates, list_name=list_name, side=side, encoding=encoding
+    )
+
+
+def as_landmarks(
+    source: Any,
+    side: Side,
+    image: sitk.Image | None = None,
+    coordinates: Coordinates = "auto",
+    list_name: str | None = None,
+    encoding: str | None = None,
+) -> Landmarks:
+    """From a path, a list that was read, or an array of points."""
+    if is_path(source):
+        return landmarks.read_landmarks(
+            source, image=image, coordinates=coordinates, list_name=list_name, side=side, encoding=encoding
+        )
+    if not isinstance(source, Landmarks):
+        source = landmarks.make_landmarks(source, name=f"the {side} points", coordinates=coordinates)
+    elif coordinates not in ("auto", source.coordinates):
+        raise OptionError(
+            f"The {side} landmarks were already read as {source.coordinates}, so {side}_coordinates cannot make them "
+            f"{coordinates}; give coordinates={coordinates!r} to read_landmarks or make_landmarks instead."
+        )
+    if list_name is not None:
+        raise OptionError(f"{side}_list chooses a list in a file, and the {side} landmarks are no file; leave it out.")
+    return source if image is None else landmarks.fit_to_image(source, image)

@@ -1,0 +1,71 @@
+"""The regions that figures are given for: the image, a mask, or the body."""
+
+import numpy as np
+import SimpleITK as sitk
+
+from itkadapters.image_loading import load_image
+from itkadapters.images import LoadedImage
+from itkadapters.images.ct import LEAST_REAL, looks_like_ct
+from itkadapters.images.geometry import grid_of
+from itkadapters.images.sampling import border_of, sample_of, voxels_of
+from slicerwarp.inputs.forms import ImageLike, is_path
+from slicerwarp.inputs.further_images import has_no_geometry, matched
+from warpsolver.basics.errors import InputError
+from warpsolver.geometry.grid import Grid
+from warpsolver.geometry.region import Region
+
+_BODY_VOXELS = 400_000
+_LEAST_BODY = 0.02  # of the image; less is no body but a few bright spots
+_FAINT = 0.5  # of Otsu's threshold, which in MR and in stained tissue falls well inside the body's range
+
+
+def load_mask(mask: ImageLike, grid: Grid | None) -> LoadedImage:
+    loaded = load_image(mask, role="mask")
+    own = grid_of(loaded.image)
+    from_array = grid is not None and own.size == grid.size and has_no_geometry(own)
+    return matched(loaded, grid, "The mask", may_move=True) if is_path(mask) or from_array else loaded
+
+
+def mask_region(mask: sitk.Image, grid: Grid | None) -> Region:
+    """The mask's voxels that are not zero, on its own grid."""
+    own = grid_of(mask)
+    if grid and own.dimension != grid.dimension:
+        raise InputError(f"The mask is {own.dimension}D but the fixed image is {grid.dimension}D; give both alike.")
+    voxels = voxels_of(mask)[..., :3]
+    inside = np.asarray((np.nan_to_num(voxels) if voxels.dtype.kind == "f" else voxels).any(axis=-1))
+    if not inside.any():
+        raise InputError("The mask is empty; give an image that is not zero in the region of interest.")
+    region = Region(own, inside, "mask")
+    if grid and not grid.contains(region.voxel_sample(5000)).any():
+        raise InputError("The mask lies outside the fixed image; give one that was drawn on the fixed image.")
+    return region
+
+
+def body_region(image: sitk.Image) -> Region:
+    """What differs from the image's border, with holes such as the lungs filled; failing that, the whole image."""
+    from scipy import ndimage
+
+    grid = grid_of(image)
+    side = (grid.voxel_count * grid.spacing.prod() / _BODY_VOXELS) ** (1 / grid.dimension)
+    strides = np.clip(np.round(side / grid.spacing), 1, np.maximum(np.array(grid.size) // 16, 1)).astype(int)
+    every = tuple(slice(stride // 2, None, stride) for stride in strides[::-1])
+    voxels = np.nan_to_num(voxels_of(image)[every].astype(np.float32))
+    if looks_like_ct(sample_of(voxels)):
+        voxels = np.maximum(voxels, LEAST_REAL)
+    thick = [axis for axis, count in enumerate(voxels.shape[:-1]) if count > 2]
+    if len(thick) < 2:
+        return Region(grid)
+    contrast = np.abs(voxels - np.median(border_of(voxels), axis=0)).max(axis=-1)
+    if not contrast.any():
+        return Region(grid)
+    otsu = sitk.OtsuThresholdImageFilter()
+    otsu.Execute(sitk.GetImageFromArray(contrast))
+    body = contrast > _FAINT * otsu.GetThreshold()
+    for planes in [np.moveaxis(body, axis, 0) for axis in range(3)] if len(thick) == 3 else [body.squeeze()[None]]:
+        for plane in planes:
+            plane[...] = ndimage.binary_fill_holes(plane)
+    if body.mean() < _LEAST_BODY:
+        return Region(grid)
+    return Region(
+        Grid(body.shape[::-1], grid.index_to_point(strides // 2), grid.spacing * strides, grid.direction), body, "body"
+    )

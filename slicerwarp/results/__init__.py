@@ -1,0 +1,1 @@
+"""`Result`, and the folder that it is saved as."""

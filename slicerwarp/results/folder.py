@@ -1,0 +1,151 @@
+"""Writing a result folder. Described in docs/results.md."""
+
+import contextlib
+import dataclasses
+import glob
+import json
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import SimpleITK as sitk
+
+from itkadapters import dicom, transforms
+from itkadapters.files.atomic_output import check_output, staged_file, staged_folder
+from itkadapters.files.text import write_table
+from itkadapters.images import default_suffix, write_image
+from itkadapters.images.geometry import grid_of
+from slicerwarp.inputs.forms import PathLike
+from slicerwarp.registration.pipeline import Registration
+from slicerwarp.registration.summary_format import Summary
+from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
+from slicerwarp.warps.warp import Warp, check_warp
+from warpsolver.basics.choices import check_choice
+from warpsolver.basics.errors import MissingPackageError, OutputError
+from warpsolver.basics.findings import Finding
+from warpsolver.basics.progress import Progress, share_of
+
+_VOLUME_FORMATS = ("nii.gz", "nii", "nrrd", "mha")
+
+
+class Contents(NamedTuple):
+    registration: Registration
+    transform: sitk.DisplacementFieldTransform
+    error_map: sitk.Image | None
+    jacobian_map: sitk.Image
+    summary: Summary
+
+
+def check_folder(
+    registration: Registration, folder: PathLike, overwrite: bool, image_format: str, field: PathLike | None
+) -> tuple[Finding, ...]:
+    """Refuse, before the maps are computed, what could not be written; say what writing would assume."""
+    check_choice("format", image_format, IMAGE_FORMATS)
+    check_output(folder, overwrite, folder=True, owned=RESULT_ENTRIES, inputs=registration.request.paths)
+    if field is not None:
+        transforms.check_field_path(field, grid_of(registration.fixed.image))
+        check_output(field, overwrite, folder=False, inputs=registration.request.paths)
+    return dicom.check_dicom_output(registration.fixed, registration.moving) if image_format == "dicom" else ()
+
+
+def write_folder(
+    contents: Contents,
+    findings: tuple[Finding, ...],
+    folder: PathLike,
+    overwrite: bool,
+    image_format: str,
+    field: PathLike | None,
+    progress: Progress,
+) -> tuple[Finding, ...]:
+    registration, inputs = contents.registration, contents.registration.request.paths
+    with contextlib.ExitStack() as outputs:
+        within = field is not None and Path(field).resolve().is_relative_to(Path(folder).resolve())
+        # The field is staged first so that it lands last: a folder that fails leaves no field behind.
+        staged_field = None if field is None or within else outputs.enter_context(staged_file(field, overwrite))
+        staged = outputs.enter_context(staged_folder(folder, overwrite, _earlier_entries(folder), inputs=inputs))
+        _write_images(contents, staged, image_format, share_of(progress, 0, 0.45, "Writing the images"))
+        transforms.write_transform(contents.transform, staged / "transform.h5")
+        registration.warp.save(staged / "warp.json")
+        _write_landmarks(registration.warp, staged / "landmarks.csv")
+        contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
+        findings += _write_summary_and_report(contents, findings, staged, share_of(progress, 0.45, 0.9))
+        if field is not None:
+            staged_field = staged_field or _place_within(field, folder, staged)
+            mapping, grid = check_warp(registration.warp).mapping, grid_of(registration.fixed.image)
+            vectors = transforms.displacement_field(mapping, grid, progress=share_of(progress, 0.9, 0.95))
+            transforms.write_field(vectors, staged_field)
+        progress("Writing the result", 1)
+    return findings
+
+
+def _earlier_entries(folder: PathLike) -> tuple[str, ...]:
+    """With the field that an earlier result may have in the folder, which would not match the new warp."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+        field = json.loads(Path(folder, "summary.json").read_bytes())["field"]
+        return (*RESULT_ENTRIES, glob.escape(field))
+    return RESULT_ENTRIES
+
+
+def _place_within(field: PathLike, folder: PathLike, staged: Path) -> Path:
+    path = staged / Path(field).resolve().relative_to(Path(folder).resolve())
+    if path.exists() or path.parent != staged:
+        raise OutputError(f"The field cannot be {field}; give it a name of its own, directly in the folder or outside.")
+    return path
+
+
+def _write_images(contents: Contents, folder: Path, image_format: str, progress: Progress) -> None:
+    registration = contents.registration
+    progress("", 0)
+
+    def write(image: sitk.Image, name: str, formats: tuple[str, ...]) -> None:
+        usual = default_suffix(image, registration.fixed.is_picture)
+        write_image(image, folder / (name + (f".{image_format}" if image_format in formats else usual)))
+
+    if image_format == "dicom":
+        sources = {"fixed": registration.fixed, "moving": registration.moving}
+        step = share_of(progress, 0, 0.3)
+        dicom.write_registered_series(registration.image, folder / "registered", **sources, progress=step)
+        dicom.write_spatial_registration(
+            contents.transform.GetDisplacementField(), folder / "registration.dcm", **sources
+        )
+    else:
+        write(registration.image, "registered", (*_VOLUME_FORMATS, "png", "tif"))
+    progress("", 0.3)
+    if contents.error_map is not None:
+        write(contents.error_map, "error_map", _VOLUME_FORMATS)
+    progress("", 0.65)
+    write(contents.jacobian_map, "jacobian_map", _VOLUME_FORMATS)
+
+
+def _write_landmarks(warp: Warp, path: Path) -> None:
+    axes = "lps"[: warp.dimension]
+    header = ["label", "residual_mm", "leave_one_out_error_mm", "status"]
+    header += [f"{side}_{axis}" for side in ("fixed", "moving") for axis in axes]
+    errors = ["" if math.isnan(error) else round(error, 6) for error in warp.leave_one_out_errors.tolist()]
+    columns = warp.labels, warp.residuals.round(6).tolist(), errors, warp.statuses
+    write_table(path, header, zip(*columns, *warp.fixed_points.T.tolist(), *warp.moving_points.T.tolist(), strict=True))
+
+
+def _write_summary_and_report(
+    contents: Contents, findings: tuple[Finding, ...], folder: Path, progress: Progress
+) -> tuple[Finding, ...]:
+    """Returns the findings that this adds."""
+    from slicerwarp.report import render_report
+
+    comparison = contents.registration.warp.compare(share_of(progress, 0, 0.4))
+    summary = contents.summary | {
+        "comparison": [dataclasses.asdict(candidate) for candidate in comparison],
+        "findings": [*contents.summary["findings"], *(finding.to_data() for finding in findings)],
+    }
+    added: tuple[Finding, ...] = ()
+    try:
+        page = render_report(
+            contents.registration, summary, contents.error_map, contents.jacobian_map, share_of(progress, 0.4, 1)
+        )
+        (folder / "report.html").write_text(page, encoding="utf-8")
+    except MissingPackageError as error:
+        added = (Finding("no-report", f"No report was written. {error}", "warning"),)
+        summary["findings"].append(added[0].to_data())
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8", errors="replace")
+    return added

@@ -1,0 +1,124 @@
+"""What a registration returns."""
+
+import contextlib
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, cast
+
+import SimpleITK as sitk
+
+from itkadapters.images import to_itk_image
+from itkadapters.images.itk_images import ItkImage, is_itk_image
+from itkadapters.transforms import to_sitk
+from slicerwarp.inputs.forms import PathLike
+from slicerwarp.registration.pipeline import Registration
+from slicerwarp.registration.summary import summarise
+from slicerwarp.registration.summary_format import Summary
+from slicerwarp.results.folder import Contents, check_folder, write_folder
+from slicerwarp.warps.maps import error_map, jacobian_map
+from slicerwarp.warps.warp import Warp, check_warp
+from warpsolver.basics.errors import UndefinedError
+from warpsolver.basics.findings import Finding
+from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.folds.check import FoldCheck
+
+
+class Result:
+    """Made by `register`. The transform, the maps and the summary are computed when first used, or by `complete`."""
+
+    def __init__(self, registration: Registration) -> None:
+        self._registration = registration
+        self._made: dict[str, Any] = {}
+
+    def __repr__(self) -> str:
+        return f"<Result, {self.fold_check.status}: {self.warp!r}>"
+
+    @property
+    def warp(self) -> Warp:
+        return self._registration.warp
+
+    @cached_property
+    def image(self) -> sitk.Image | ItkImage:
+        """The moving image on the fixed grid: a SimpleITK image, or an itk image if the moving one was."""
+        image = self._registration.image
+        return to_itk_image(image) if is_itk_image(self._registration.request.moving.image) else image
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """All that was assumed, changed or noticed, a sentence each."""
+        return self._registration.findings
+
+    @property
+    def fold_check(self) -> FoldCheck:
+        """Of the delivered warp, over the whole fixed image."""
+        return self._registration.fold_check
+
+    @property
+    def transform(self) -> sitk.DisplacementFieldTransform:
+        """Fixed to moving, over the whole fixed image, within a quarter of a voxel of the warp."""
+        return self._part("transform")
+
+    @property
+    def error_map(self) -> sitk.Image | None:
+        """The 95% error radius in mm; None, with a finding, if the landmarks are too few to estimate it."""
+        return self._part("error_map")
+
+    @property
+    def jacobian_map(self) -> sitk.Image:
+        return self._part("jacobian_map")
+
+    @property
+    def summary(self) -> Summary:
+        """The content of `summary.json`."""
+        return cast(Summary, dict(self._part("summary")))
+
+    @property
+    def verdict(self) -> list[str]:
+        """The expected error, the suspect landmarks and the folds, in plain sentences."""
+        return list(self.summary["verdict"])
+
+    def complete(self, progress: Progress | None = None) -> None:
+        """Compute all that is still missing, with progress and the chance to cancel."""
+        stages = {"transform": (0, 0.1), "error_map": (0.1, 0.45), "jacobian_map": (0.45, 0.8), "summary": (0.8, 1)}
+        for name, share in stages.items():
+            self._part(name, share_of(progress or no_progress, *share))
+
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        format: str = "auto",
+        field: PathLike | None = None,
+        progress: Progress | None = None,
+    ) -> tuple[Finding, ...]:
+        """Write the result folder, whole or not at all. Returns the findings that came up in writing it.
+
+        Args:
+            overwrite: Replace an earlier result in that folder. Other files in it stay.
+            format: Of the registered image: "nii.gz", "nii", "nrrd", "mha", "png", "tif" or "dicom".
+            field: Also write the full-resolution displacement field to this file.
+        """
+        progress = progress or no_progress
+        findings = check_folder(self._registration, folder, overwrite, format, field)
+        self.complete(share_of(progress, 0, 0.4))
+        contents = Contents(self._registration, self.transform, self.error_map, self.jacobian_map, self.summary)
+        return write_folder(contents, findings, folder, overwrite, format, field, share_of(progress, 0.4, 1))
+
+    def _part(self, name: str, progress: Progress = no_progress) -> Any:
+        known = self._registration
+        makers: dict[str, Callable[[], Any]] = {
+            "transform": lambda: to_sitk(check_warp(self.warp).mapping, known.nodes, progress=progress),
+            "error_map": lambda: _error_map_if_known(known, progress),
+            "jacobian_map": lambda: jacobian_map(self.warp, known.fixed, progress=progress),
+            "summary": lambda: summarise(known, progress),
+        }
+        if name not in self._made:
+            self._made[name] = makers[name]()
+        return self._made[name]
+
+
+def _error_map_if_known(registration: Registration, progress: Progress) -> sitk.Image | None:
+    with contextlib.suppress(UndefinedError):
+        return error_map(registration.warp, registration.fixed, progress=progress)
+    return None

@@ -1,0 +1,1 @@
+"""`Warp`, its file, and the questions that are asked of it."""

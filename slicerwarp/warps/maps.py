@@ -1,0 +1,81 @@
+"""Where a warp can be trusted, as float32 images on a reference's grid."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import SimpleITK as sitk
+from numpy.typing import ArrayLike
+
+from itkadapters.images.geometry import filled_image
+from slicerwarp.inputs.forms import ImageLike
+from slicerwarp.inputs.regions import body_region
+from slicerwarp.warps.references import image_for, reference_grid, region_for
+from slicerwarp.warps.warp import Warp, check_warp
+from warpsolver.basics.arrays import Array
+from warpsolver.basics.errors import OptionError
+from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.fields.scalars import sample_scalar
+from warpsolver.geometry.grid import Grid
+from warpsolver.geometry.region import Region
+from warpsolver.mappings.on_grids import determinant
+
+_MAP_TOLERANCE = 0.07  # relative; the sampler can overshoot it a little, and 10% is promised
+_CANDIDATES = 1500
+
+
+class Suggestion(NamedTuple):
+    """A fixed `position`, where the warp `expects` its partner, and the share of the error it should remove."""
+
+    position: Array
+    expects: Array
+    gain: float
+
+
+def error_map(warp: Warp, reference: ImageLike, level: float = 0.95, *, progress: Progress | None = None) -> sitk.Image:
+    """`warp.error_radius` at every voxel, to within 10%."""
+    step = share_of(progress or no_progress, 0, 1, "Mapping the error")
+    return _sampled(lambda points: warp.error_radius(points, level), warp, reference_grid(warp, reference), step)
+
+
+def bound_map(
+    warp: Warp,
+    reference: ImageLike,
+    epsilon: ArrayLike = 1.0,
+    fixed_epsilon: ArrayLike = 0.0,
+    *,
+    progress: Progress | None = None,
+) -> sitk.Image:
+    """`warp.error_bound` at every voxel, to within 10%."""
+    step, grid = share_of(progress or no_progress, 0, 1, "Mapping the error bound"), reference_grid(warp, reference)
+    return _sampled(lambda points: warp.error_bound(points, epsilon, fixed_epsilon), warp, grid, step)
+
+
+def jacobian_map(warp: Warp, reference: ImageLike, *, progress: Progress | None = None) -> sitk.Image:
+    """det J at every voxel: the volume in the moving image of a unit volume here. Within 1% or 0.01."""
+    mapping, grid = check_warp(warp).mapping, reference_grid(warp, reference)
+    return filled_image(grid, None, lambda out: determinant(mapping, grid, out=out, progress=progress or no_progress))
+
+
+def suggest_landmark(warp: Warp, reference: ImageLike | None = None, mask: ImageLike | None = None) -> Suggestion:
+    """Where one more landmark would cut the error most: in the mask, else in the body that the fixed image shows."""
+    if mask is not None:
+        return suggest_in(warp, region_for(warp, reference, mask))
+    if reference is None:
+        raise OptionError("A suggestion needs to know where the anatomy is; give the fixed image or a mask.")
+    return suggest_in(warp, body_region(image_for(warp, reference, "reference").image))
+
+
+def suggest_in(warp: Warp, region: Region) -> Suggestion:
+    position, gain = check_warp(warp).error_model.best_next_landmark(region.voxel_sample(_CANDIDATES))
+    return Suggestion(position, warp(position), gain)
+
+
+def _sampled(function: Callable[[Array], Array], warp: Warp, grid: Grid, progress: Progress) -> sitk.Image:
+    function(grid.corners())  # refuses before any long work, and builds what the threads will share
+    rough = np.vstack([check_warp(warp).mapping.rough_points_in(grid), warp.fixed_points[:5000]])
+
+    def fill(out: Array) -> None:
+        sample_scalar(function, grid, rough_points=rough, relative=_MAP_TOLERANCE, out=out, progress=progress)
+
+    return filled_image(grid, None, fill)
