@@ -7,10 +7,11 @@ import numpy as np
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
-from itkadapters.images.geometry import filled_image, grid_of, image_on
+from itkadapters.images import filled_image, grid_of
+from itkadapters.images.geometry import image_on
 from slicerwarp.sample.scans import scan
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 VOLUME = Grid((512, 512, 128), np.zeros(3), np.array([0.97, 0.97, 2.5]), np.eye(3))
 LARGE_VOLUME = VOLUME.with_size((1104, 1104, 276))  # ten times the voxels

@@ -15,9 +15,9 @@ from benchmarks import peers
 from benchmarks.cases import LARGE_VOLUME, VOLUME, blank_image, few_slices, lung_pairs, probes, tilted
 from benchmarks.measuring import Cost, measure
 from benchmarks.table import Error, Row
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 THIN_PLATE: dict[str, Any] = {"kernel": "tps", "smoothing": 0}
 

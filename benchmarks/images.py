@@ -14,10 +14,9 @@ from benchmarks.cases import LARGE_VOLUME, PICTURE, VOLUME
 from benchmarks.fields import THIN_PLATE
 from benchmarks.measuring import measure
 from benchmarks.table import Error, Row
-from itkadapters.images import write_image
-from itkadapters.images.geometry import filled_image, grid_of
+from itkadapters.images import filled_image, grid_of, write_image
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 _SLAB_BYTES = 500e6
 _PEERS_AGREE = 2  # grey levels, at the median voxel

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -15,8 +15,7 @@ from itkadapters.images.loaded import LoadedImage, the
 from itkadapters.images.reading import read_file
 from itkadapters.images.regridding import is_orthogonal, volume_from_affine
 from itkadapters.images.statements import Statements, attach, statements_of
-from warpsolver.basics.errors import InputError, OptionError
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import InputError, OptionError, Progress, no_progress
 
 
 def load_image(

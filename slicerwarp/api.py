@@ -13,9 +13,9 @@ from slicerwarp.warps.folds import check_folds, determinant_form, repair_folds, 
 from slicerwarp.warps.maps import bound_map, error_map, jacobian_map, suggest_landmark
 from slicerwarp.warps.on_images import displacement_field, resample, to_itk, to_sitk
 from slicerwarp.warps.warp import Warp, load
-from warpsolver.basics.choices import KERNEL_NAMES, MODELS
-from warpsolver.basics.errors import (
+from warpsolver.basics import (
     CancelledError,
+    Finding,
     FoldError,
     InputError,
     LandmarkError,
@@ -25,7 +25,7 @@ from warpsolver.basics.errors import (
     SlicerWarpError,
     UndefinedError,
 )
-from warpsolver.basics.findings import Finding
+from warpsolver.basics.choices import KERNEL_NAMES, MODELS
 from warpsolver.folds.check import FoldCheck
 from warpsolver.kernels import Gaussian, Lobachevsky, Matern, Wendland
 

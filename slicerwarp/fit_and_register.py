@@ -13,7 +13,7 @@ from slicerwarp.registration.pipeline import run_fit, run_registration
 from slicerwarp.registration.request import Request, Source
 from slicerwarp.results.result import Result
 from slicerwarp.warps.warp import Warp
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import Progress, no_progress
 from warpsolver.models.options import FitOptions, Options
 
 

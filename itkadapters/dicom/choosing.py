@@ -5,8 +5,7 @@ from collections import defaultdict
 
 from itkadapters.dicom.frames import PROJECTION_MODALITIES
 from itkadapters.dicom.stacks import Stack
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.basics import Finding, InputError, list_in_words
 
 _MOST_LISTED = 40
 _FEWEST_SLICES = 3

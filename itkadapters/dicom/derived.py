@@ -10,7 +10,7 @@ from itkadapters.dicom.frames import frame_attribute
 from itkadapters.dicom.inherited import inherit, new_object
 from itkadapters.dicom.slices import write_slices
 from itkadapters.images.loaded import DicomSource
-from warpsolver.basics.progress import Progress
+from warpsolver.basics import Progress
 
 _SERIES_NUMBER_OFFSET = 1000
 _LONGEST_DESCRIPTION = 64

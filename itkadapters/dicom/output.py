@@ -8,9 +8,7 @@ from pathlib import Path
 import SimpleITK as sitk
 
 from itkadapters.images.loaded import DicomSource, LoadedImage
-from warpsolver.basics.errors import OptionError, OutputError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import Finding, OptionError, OutputError, Progress, no_progress
 
 _NOT_PLAIN_IMAGES = ("RTDOSE", "SEG")
 _EITHER_SERIES = "One of the two series"

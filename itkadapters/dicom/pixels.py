@@ -12,9 +12,8 @@ from itkadapters.dicom.datasets import new_dataset, save
 from itkadapters.dicom.frames import Frame, frame_count
 from itkadapters.dicom.scanning import PIXEL_KEYWORDS
 from itkadapters.images.itk_io import quiet_itk
+from warpsolver.basics import InputError, Progress
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.progress import Progress
 
 _IS_PYDICOM_2 = pydicom.__version__.startswith("2.")
 if _IS_PYDICOM_2:

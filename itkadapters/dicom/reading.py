@@ -13,10 +13,8 @@ from itkadapters.dicom.stacks import Stack, sort_into_stacks, without_copies
 from itkadapters.images.limits import check_size
 from itkadapters.images.loaded import DicomSource, LoadedImage, the
 from itkadapters.images.regridding import volume_from_slices
+from warpsolver.basics import Finding, InputError, Progress, list_in_words, share_of
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding, list_in_words
-from warpsolver.basics.progress import Progress, share_of
 
 
 def read_dicom(path: Path, role: str, series: str | None, progress: Progress) -> LoadedImage:

@@ -14,7 +14,7 @@ from pydicom import Dataset, uid
 from itkadapters.dicom.datasets import decimals, item, save
 from itkadapters.dicom.inherited import frame_of_reference_uid, new_object, references, series_uid, study_uid
 from itkadapters.images.loaded import DicomSource
-from warpsolver.basics.errors import OutputError
+from warpsolver.basics import OutputError
 
 _SERIES_NUMBER_OFFSET = 2000
 _LONGEST_VALUE_BYTES = (1 << 32) - 4

@@ -11,8 +11,7 @@ import pydicom
 
 from itkadapters.dicom.frames import Frame, frame_count, frames_of
 from itkadapters.images.formats import DICOM_SUFFIXES, looks_like_dicom
-from warpsolver.basics.errors import InputError, SlicerWarpError
-from warpsolver.basics.progress import Progress
+from warpsolver.basics import InputError, Progress, SlicerWarpError
 
 MOST_FILES = 100_000
 MOST_FRAMES = 100_000

@@ -7,9 +7,8 @@ import SimpleITK as sitk
 from pydicom import Dataset, uid
 
 from itkadapters.dicom.datasets import decimals, new_uid, save
+from warpsolver.basics import OutputError, Progress, no_progress
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OutputError
-from warpsolver.basics.progress import Progress, no_progress
 
 
 def write_slices(

@@ -17,8 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from warpsolver.basics.errors import OutputError
-from warpsolver.basics.findings import list_in_words
+from warpsolver.basics import OutputError, list_in_words
 
 if sys.platform == "win32":
     import msvcrt

@@ -11,8 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from warpsolver.basics.errors import InputError, OptionError
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding, InputError, OptionError
 
 MOST_BYTES = 64_000_000
 MOST_LINES = 250_000

@@ -8,7 +8,7 @@ import SimpleITK as sitk
 from numpy.typing import DTypeLike
 
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 
 def grid_of(image: sitk.Image) -> Grid:

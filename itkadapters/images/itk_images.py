@@ -5,8 +5,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 import SimpleITK as sitk
 
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.optional_imports import import_optional
+from warpsolver.basics import InputError, import_optional
 
 
 class ItkImage(Protocol):

@@ -7,7 +7,7 @@ from pathlib import Path
 import SimpleITK as sitk
 
 from itkadapters.images.limits import check_size, too_large_for_memory
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 # ITK's messages may quote a file's bytes, which SimpleITK then fails to decode.
 ITK_ERRORS = (RuntimeError, UnicodeDecodeError)

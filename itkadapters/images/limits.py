@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from warpsolver.basics import InputError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import InputError
 
 MOST_VOXELS = 1 << 31
 MOST_IMAGE_BYTES = 8 << 30

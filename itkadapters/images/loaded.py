@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import SimpleITK as sitk
 
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding
 
 if TYPE_CHECKING:
     from pydicom import Dataset

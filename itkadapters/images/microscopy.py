@@ -12,8 +12,7 @@ import SimpleITK as sitk
 from itkadapters.files.units import UNITS_MM
 from itkadapters.images.statements import Statements, attach
 from itkadapters.images.tiff import first_page
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.basics import Finding, InputError, list_in_words
 
 _DESCRIPTION, _X_RESOLUTION, _Y_RESOLUTION, _SAMPLES = 270, 282, 283, 277
 _FINER_THAN_PRINT_MM = 0.002  # Only a microscope stores such a resolution.

@@ -17,10 +17,8 @@ from itkadapters.images.itk_io import damaged, read_header, read_voxels
 from itkadapters.images.limits import check_geometry, check_size
 from itkadapters.images.nifti_forms import HEADER_BYTES, in_lps_millimetres, partner, read_forms
 from itkadapters.images.regridding import POSITION_TOLERANCE_MM, is_orthogonal, volume_from_affine
+from warpsolver.basics import Finding, InputError, MissingPackageError, import_optional
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import InputError, MissingPackageError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.optional_imports import import_optional
 
 # The qform's rotation loses half its digits near a half turn, which is the usual orientation of a scan.
 _QFORM_ROUNDING_MM = 1.0

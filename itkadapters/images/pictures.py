@@ -13,8 +13,7 @@ from itkadapters.images.itk_io import damaged, read_header, read_voxels
 from itkadapters.images.labels import content_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.statements import Statements, attach, statements_of
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding, InputError
 
 Picture = tuple[sitk.Image, tuple[Finding, ...]]
 

@@ -11,7 +11,7 @@ from itkadapters.images.nifti_forms import has_label_intent
 from itkadapters.images.pictures import read_picture, read_tiff, read_transparent_grey
 from itkadapters.images.segments import holds_labels, read_segments
 from itkadapters.images.statements import Statements, attach
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 
 def read_file(path: Path, subject: str) -> LoadedImage:

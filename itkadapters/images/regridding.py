@@ -7,8 +7,8 @@ import SimpleITK as sitk
 
 from itkadapters.images.labels import content_of
 from itkadapters.images.limits import check_size
+from warpsolver.basics import Finding
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.findings import Finding
 
 # Headers round positions, some to a tenth of a millimetre. Smaller irregularities are left alone.
 POSITION_TOLERANCE_MM = 0.1

@@ -9,7 +9,7 @@ import SimpleITK as sitk
 
 from itkadapters.images.geometry import grid_of
 from itkadapters.images.itk_io import is_unicode
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding
 
 # Extents, offsets and the reference geometry are left out: they hold only on the file's own grid.
 _LASTING_FIELD = re.compile(

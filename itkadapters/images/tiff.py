@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from itkadapters.images.itk_io import damaged
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 if TYPE_CHECKING:
     from PIL.TiffImagePlugin import ImageFileDirectory_v2

@@ -15,8 +15,7 @@ from itkadapters.images.compression import write_gzip
 from itkadapters.images.formats import io_for_suffix
 from itkadapters.images.itk_io import is_unicode, quiet_itk, read_header, without_metadata
 from itkadapters.images.segments import fields_on, keeps_segments
-from warpsolver.basics.errors import OutputError
-from warpsolver.basics.findings import list_in_words
+from warpsolver.basics import OutputError, list_in_words
 
 _TIFF_TYPES = ("uint8", "int8", "uint16", "int16", "float32")
 _PICTURE_TYPES = {

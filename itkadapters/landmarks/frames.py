@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from itkadapters.landmarks.model import UNSCALED_PIXELS, Landmarks
+from warpsolver.basics import Finding, LandmarkError, withdrawn
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import LandmarkError
-from warpsolver.basics.findings import Finding, withdrawn
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 # Points count as lying in one plane if z varies by less than this share of their extent in x and y.
 _FLATNESS = 1e-3

@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itkadapters.files.text import one_line
+from warpsolver.basics import Finding, InputError, LandmarkError, check_choice, list_in_words
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.choices import check_choice
-from warpsolver.basics.errors import InputError, LandmarkError
-from warpsolver.basics.findings import Finding, list_in_words
 from warpsolver.models.pairs import MOST_LANDMARKS
 
 Frame = Literal["lps", "ras", "voxel"]

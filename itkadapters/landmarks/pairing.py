@@ -15,10 +15,9 @@ import numpy as np
 from itkadapters.files.text import quoted
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.model import Landmarks, name_rows, row_labels
+from warpsolver.basics import Finding, LandmarkError, check_choice
 from warpsolver.basics.arrays import Array, lengths, spread
-from warpsolver.basics.choices import check_choice
-from warpsolver.basics.errors import LandmarkError
-from warpsolver.basics.findings import Finding, Severity
+from warpsolver.basics.findings import Severity
 
 PairBy = Literal["auto", "label", "order"]
 RowPairs = list[tuple[int, int]]

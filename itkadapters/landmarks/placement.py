@@ -7,10 +7,9 @@ import numpy as np
 
 from itkadapters.landmarks.model import Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
 from itkadapters.landmarks.pairing import Pairs
+from warpsolver.basics import Finding, LandmarkError
 from warpsolver.basics.arrays import Array, spread
-from warpsolver.basics.errors import LandmarkError
-from warpsolver.basics.findings import Finding
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 # Up to this share of landmarks outside an image is put down to single slips, and never stops the work.
 _FEW = 0.2

@@ -23,9 +23,7 @@ from itkadapters.landmarks.model import (
     make_landmarks,
 )
 from itkadapters.landmarks.scaling import in_image_units
-from warpsolver.basics.choices import check_choice
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.basics import Finding, InputError, check_choice, list_in_words
 
 
 def read_landmarks(

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import FRAME_ASSUMED, Coordinates, Frame, Landmarks
+from warpsolver.basics import Finding, InputError, withdrawn
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding, withdrawn
 
 # Landmarks that span less than this share of their image were scaled by the wrong unit.
 _LEAST_SPAN = 0.01

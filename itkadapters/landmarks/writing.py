@@ -9,12 +9,11 @@ from typing import Any
 import SimpleITK as sitk
 
 from itkadapters.files.text import quoted, write_table
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, Landmarks, row_labels
+from warpsolver.basics import Finding, OutputError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OutputError
-from warpsolver.basics.findings import Finding
 
 # Slicer identifies the format by this name; nothing is fetched.
 _SCHEMA = (

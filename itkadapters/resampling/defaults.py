@@ -10,10 +10,9 @@ from itkadapters.images.ct import AIR, AIR_RANGE, looks_like_ct
 from itkadapters.images.labels import Content, content_of
 from itkadapters.images.sampling import border_of, sample_of
 from itkadapters.images.statements import statements_of
+from warpsolver.basics import Finding, OptionError, list_in_words
 from warpsolver.basics.arrays import Array
 from warpsolver.basics.choices import INTERPOLATIONS
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.findings import Finding, list_in_words
 
 _NEAR_AN_END = 0.25  # of the range of values
 

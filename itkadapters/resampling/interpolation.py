@@ -9,6 +9,7 @@ overwrite. It fills `out`, (*box, components). What it gives outside the image i
 import math
 
 import numpy as np
+import scipy
 
 from warpsolver.basics.arrays import Array
 
@@ -64,8 +65,6 @@ def _blend(flat: Array, positions: Array, steps: list[tuple[int, Array]]) -> Arr
 
 def read_bspline(voxels: Array, indices: Array, out: Array) -> None:
     """Cubic, mirrored at the edges. Only the part of the image that is read gets coefficients."""
-    from scipy import ndimage
-
     shape = np.array(voxels.shape[:-1])
     used = indices[:, ~is_outside(indices, voxels.shape[:-1])]
     if not used.size:
@@ -82,7 +81,7 @@ def read_bspline(voxels: Array, indices: Array, out: Array) -> None:
         along -= start
     crop, dtype = voxels[tuple(map(slice, first, stop))], np.result_type(voxels, np.float64)
     for component in range(voxels.shape[-1]):
-        values = ndimage.map_coordinates(crop[..., component], indices, output=dtype, order=3, mode="mirror")
+        values = scipy.ndimage.map_coordinates(crop[..., component], indices, output=dtype, order=3, mode="mirror")
         _store(values, out[..., component], may_overshoot=True)
 
 

@@ -7,18 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import filled_image, grid_of
+from itkadapters.images import filled_image, grid_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.sampling import voxels_of
 from itkadapters.resampling.defaults import choose_background, choose_interpolation, judge_content
 from itkadapters.resampling.interpolation import is_outside, read_bspline, read_linear, read_nearest
+from warpsolver.basics import Finding, InputError, Progress, no_progress
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, no_progress
 from warpsolver.basics.threads import in_threads
+from warpsolver.geometry import Grid
 from warpsolver.geometry.boxes import Box, bars_of, blocks_of, part_of, shape_of
-from warpsolver.geometry.grid import Grid
 from warpsolver.mappings import Mapping
 from warpsolver.mappings.on_grids import displacement_in_blocks
 

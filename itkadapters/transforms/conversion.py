@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import blank_image, filled_image
+from itkadapters.images import filled_image
+from itkadapters.images.geometry import blank_image
 from itkadapters.transforms.nodes import TransformGrid
+from warpsolver.basics import FoldError, Progress, import_optional, no_progress
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import FoldError
-from warpsolver.basics.optional_imports import import_optional
-from warpsolver.basics.progress import Progress, no_progress
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.mappings import Mapping
 from warpsolver.mappings.on_grids import displacement, displacement_in_blocks
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import OptionError
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.mappings import Mapping
 
 ALLOWED_ERROR = 0.25  # of the smallest voxel side

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import filled_image, grid_of
+from itkadapters.images import filled_image, grid_of
 from itkadapters.images.itk_io import quiet_itk
 from itkadapters.images.writing import NIFTI_SUFFIXES, write_image
-from warpsolver.basics.errors import OutputError
-from warpsolver.basics.findings import list_in_words
-from warpsolver.geometry.grid import Grid
+from warpsolver.basics import OutputError, list_in_words
+from warpsolver.geometry import Grid
 
 _FIELD_SUFFIXES = (".nrrd", ".mha", *NIFTI_SUFFIXES)
 _TRANSFORM_SUFFIXES = (".h5", ".hdf5")

@@ -13,8 +13,7 @@ from typing import Any
 
 from itkadapters.files.text import Row, one_line, quoted, read_text, split_table
 from slicerwarp.results.file_names import RESULT_ENTRIES
-from warpsolver.basics.errors import InputError, OptionError
-from warpsolver.basics.findings import Finding, list_in_words
+from warpsolver.basics import Finding, InputError, OptionError, list_in_words
 from warpsolver.models.options import MODELS_THAT_USE
 
 REQUIRED = ("fixed", "moving", "fixed_points", "moving_points")

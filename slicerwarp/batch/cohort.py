@@ -12,9 +12,7 @@ from slicerwarp.batch.fingerprints import fingerprint, input_digest
 from slicerwarp.batch.folders import CaseFolder, has_record, is_current
 from slicerwarp.batch.runners import Job, Runner
 from slicerwarp.batch.table import TABLE, Entry, finished, unfinished, worst_first, write_entries
-from warpsolver.basics.errors import InputError, SlicerWarpError
-from warpsolver.basics.findings import Finding, list_in_words
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import Finding, InputError, Progress, SlicerWarpError, list_in_words, no_progress
 
 _TABLE_SECONDS = 2
 _CHECKING_SHARE = 0.05

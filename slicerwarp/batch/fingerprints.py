@@ -13,7 +13,7 @@ from itkadapters.images.nifti_forms import partner
 from slicerwarp.batch.cases import Case
 from slicerwarp.fit_and_register import register
 from slicerwarp.version import __version__
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 from warpsolver.models.options import Options
 
 _DEFAULTS = {

@@ -14,7 +14,7 @@ from typing import Any
 from itkadapters.files.atomic_output import check_output
 from slicerwarp.batch.fingerprints import file_digest
 from slicerwarp.results.file_names import RESULT_ENTRIES
-from warpsolver.basics.errors import OutputError
+from warpsolver.basics import OutputError
 
 RECORD, SHELF = "case.json", ".outdated"
 _FORMAT = "slicerwarp-case"

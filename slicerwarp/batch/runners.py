@@ -13,8 +13,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.optional_imports import import_optional
+from warpsolver.basics import OptionError, import_optional
 
 Job = dict[str, Any]
 Outcomes = Generator[tuple[int, str], None, None]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from itkadapters.files.atomic_output import check_output, staged_file
 from itkadapters.files.text import one_line, read_text, split_table, write_table
 from slicerwarp.batch.cases import Case
-from warpsolver.basics.errors import InputError, OutputError
+from warpsolver.basics import InputError, OutputError
 
 TABLE = "summary.csv"
 STATUSES = ("failed", "not run", "folds", "warning", "ok")

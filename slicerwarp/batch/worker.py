@@ -13,8 +13,7 @@ from slicerwarp.batch.fingerprints import fingerprint
 from slicerwarp.batch.folders import is_current, write_record
 from slicerwarp.fit_and_register import register
 from slicerwarp.results.file_names import RESULT_ENTRIES
-from warpsolver.basics.errors import CancelledError, InputError, SlicerWarpError
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import CancelledError, InputError, Progress, SlicerWarpError, no_progress
 
 _BEAT_SECONDS = 0.2
 

@@ -9,9 +9,8 @@ import SimpleITK as sitk
 from itkadapters import resampling
 from itkadapters.files.atomic_output import staged_file
 from itkadapters.image_loading import load_image
-from itkadapters.images import LoadedImage, write_image
+from itkadapters.images import LoadedImage, grid_of, write_image
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
-from itkadapters.images.geometry import grid_of
 from itkadapters.images.segments import on_lost_segments
 from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, write_landmarks
 from itkadapters.landmarks.model import name_rows, row_labels
@@ -21,12 +20,9 @@ from slicerwarp.inputs.image_grids import ImageGrid
 from slicerwarp.warps.on_images import mapping_of
 from slicerwarp.warps.references import image_for, region_for
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import InputError, LandmarkError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, share_of
+from warpsolver.basics import Finding, InputError, LandmarkError, Progress, share_of
 from warpsolver.folds.check import check_folds
-from warpsolver.geometry.grid import Grid
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Grid, Region
 
 
 @dataclasses.dataclass(frozen=True)

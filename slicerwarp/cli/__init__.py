@@ -11,7 +11,7 @@ from slicerwarp.cli.batch import batch
 from slicerwarp.cli.fit import compare, fit
 from slicerwarp.cli.register import register, sample
 from slicerwarp.version import __version__
-from warpsolver.basics.errors import SlicerWarpError
+from warpsolver.basics import SlicerWarpError
 
 
 @click.group(

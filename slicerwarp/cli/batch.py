@@ -13,8 +13,7 @@ import click
 from slicerwarp.cli import options
 from slicerwarp.cli.register import settings
 from slicerwarp.cli.terminal import progress_bar, say
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.findings import millimetres
+from warpsolver.basics import OptionError, millimetres
 
 if TYPE_CHECKING:
     from slicerwarp.batch.table import Entry

@@ -7,7 +7,7 @@ import click
 
 from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
-from warpsolver.basics.progress import share_of
+from warpsolver.basics import share_of
 
 _inputs = options.together(
     click.option(

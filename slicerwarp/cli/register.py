@@ -8,8 +8,8 @@ import click
 from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
 from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
+from warpsolver.basics import share_of
 from warpsolver.basics.choices import FOLD_RULES
-from warpsolver.basics.progress import share_of
 
 settings = options.together(
     click.option("--folds", type=click.Choice(FOLD_RULES), help="What to do if the warp folds tissue."),

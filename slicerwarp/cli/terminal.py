@@ -8,8 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import click
 
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress
+from warpsolver.basics import Finding, Progress
 
 
 @contextlib.contextmanager

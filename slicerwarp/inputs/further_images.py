@@ -11,8 +11,8 @@ import SimpleITK as sitk
 from itkadapters.images import LoadedImage
 from itkadapters.images.geometry import set_geometry
 from slicerwarp.inputs.image_grids import ImageGrid
-from warpsolver.basics.findings import Finding
-from warpsolver.geometry.grid import Grid
+from warpsolver.basics import Finding
+from warpsolver.geometry import Grid
 
 _SAME_EXTENT = 0.01
 

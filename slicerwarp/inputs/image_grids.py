@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import blank_image, grid_of
+from itkadapters.images import grid_of
+from itkadapters.images.geometry import blank_image
 from itkadapters.images.limits import check_size
 from itkadapters.images.statements import Statements, attach, statements_of
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 _GEOMETRY = ("origin", "spacing", "direction")
 

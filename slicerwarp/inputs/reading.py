@@ -10,9 +10,7 @@ from itkadapters import landmarks
 from itkadapters.image_loading import load_image
 from itkadapters.landmarks import Coordinates, Landmarks, Side
 from slicerwarp.inputs.forms import ImageLike, PathLike, is_path
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import Finding, OptionError, Progress, no_progress
 
 
 class SlicerWarpWarning(UserWarning):

@@ -1,18 +1,17 @@
 """The regions that figures are given for: the image, a mask, or the body."""
 
 import numpy as np
+import scipy
 import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
-from itkadapters.images import LoadedImage
+from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.ct import LEAST_REAL, looks_like_ct
-from itkadapters.images.geometry import grid_of
 from itkadapters.images.sampling import border_of, sample_of, voxels_of
 from slicerwarp.inputs.forms import ImageLike, is_path
 from slicerwarp.inputs.further_images import has_no_geometry, matched
-from warpsolver.basics.errors import InputError
-from warpsolver.geometry.grid import Grid
-from warpsolver.geometry.region import Region
+from warpsolver.basics import InputError
+from warpsolver.geometry import Grid, Region
 
 _BODY_VOXELS = 400_000
 _LEAST_BODY = 0.02  # of the image; less is no body but a few bright spots
@@ -43,8 +42,6 @@ def mask_region(mask: sitk.Image, grid: Grid | None) -> Region:
 
 def body_region(image: sitk.Image) -> Region:
     """What differs from the image's border, with holes such as the lungs filled; failing that, the whole image."""
-    from scipy import ndimage
-
     grid = grid_of(image)
     side = (grid.voxel_count * grid.spacing.prod() / _BODY_VOXELS) ** (1 / grid.dimension)
     strides = np.clip(np.round(side / grid.spacing), 1, np.maximum(np.array(grid.size) // 16, 1)).astype(int)
@@ -63,7 +60,7 @@ def body_region(image: sitk.Image) -> Region:
     body = contrast > _FAINT * otsu.GetThreshold()
     for planes in [np.moveaxis(body, axis, 0) for axis in range(3)] if len(thick) == 3 else [body.squeeze()[None]]:
         for plane in planes:
-            plane[...] = ndimage.binary_fill_holes(plane)
+            plane[...] = scipy.ndimage.binary_fill_holes(plane)
     if body.mean() < _LEAST_BODY:
         return Region(grid)
     return Region(

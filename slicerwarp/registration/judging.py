@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from itkadapters.landmarks import Pairs
 from itkadapters.transforms import TransformGrid
 from slicerwarp.warps.warp import Warp
+from warpsolver.basics import Finding, UndefinedError, millimetres
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import UndefinedError
-from warpsolver.basics.findings import Finding, millimetres
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 
 _UNLIKELY = 0.01  # the chance that honest 95% radii hold so few of the check points
 _FAR_LESS_CERTAIN = 4  # the typical radius over the expected error; among the landmarks it is about 2
@@ -50,10 +50,8 @@ def _on_check_points(warp: Warp, checks: Pairs) -> list[Finding]:
 
 
 def _on_radii(warp: Warp, checks: Pairs) -> list[Finding]:
-    from scipy.special import bdtr
-
     errors, radii = errors_and_radii(warp, checks)
-    if radii is None or not bdtr((within := errors <= radii).sum(), len(within), 0.95) < _UNLIKELY:
+    if radii is None or not scipy.special.bdtr((within := errors <= radii).sum(), len(within), 0.95) < _UNLIKELY:
         return []
     sentence = (
         f"{np.count_nonzero(~within)} of the {len(within)} check points lie outside their 95% radius, "

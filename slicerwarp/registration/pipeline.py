@@ -4,8 +4,7 @@ import dataclasses
 
 import SimpleITK as sitk
 
-from itkadapters.images import LoadedImage
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import LoadedImage, grid_of
 from itkadapters.landmarks import Pairs
 from itkadapters.resampling import resample
 from itkadapters.transforms import TransformGrid, transform_grid
@@ -14,11 +13,9 @@ from slicerwarp.registration import stages
 from slicerwarp.registration.judging import Concerns, judge
 from slicerwarp.registration.request import Request
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, share_of
+from warpsolver.basics import Finding, InputError, Progress, share_of
 from warpsolver.folds.check import FoldCheck
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

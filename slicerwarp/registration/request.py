@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from itkadapters.landmarks import Coordinates, PairBy
 from slicerwarp.inputs.forms import ImageLike, PathLike, PointsLike, is_path
-from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS, check_choice
-from warpsolver.basics.errors import OptionError
+from warpsolver.basics import OptionError, check_choice
+from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS
 from warpsolver.models.options import Options
 
 

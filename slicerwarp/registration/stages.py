@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
-from itkadapters.images import LoadedImage
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.itk_images import is_itk_image
 from itkadapters.landmarks import Pairs, Side, check_placement, pair_landmarks
 from slicerwarp.inputs.forms import is_path
@@ -15,14 +14,12 @@ from slicerwarp.inputs.image_grids import ImageGrid, ImageGrids
 from slicerwarp.inputs.reading import as_landmarks
 from slicerwarp.registration.request import Request, Source
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import FoldError, LandmarkError, OptionError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, share_of
+from warpsolver.basics import Finding, FoldError, LandmarkError, OptionError, Progress, share_of
 from warpsolver.fitting import fit as solver
 from warpsolver.folds.check import FoldCheck, check_folds
 from warpsolver.folds.repair import repair_folds
-from warpsolver.geometry.grid import Grid
-from warpsolver.geometry.region import Region, border_points
+from warpsolver.geometry import Grid, Region
+from warpsolver.geometry.region import border_points
 from warpsolver.models.pairs import LandmarkPairs
 
 

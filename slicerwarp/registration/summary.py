@@ -16,12 +16,11 @@ from slicerwarp.registration.verdict import Units, on_checks, on_error, on_regio
 from slicerwarp.version import __version__
 from slicerwarp.warps.maps import suggest_in
 from slicerwarp.warps.warp import Warp, check_warp
+from warpsolver.basics import LandmarkError, Progress, UndefinedError
 from warpsolver.basics.arrays import lengths
-from warpsolver.basics.errors import LandmarkError, UndefinedError
-from warpsolver.basics.progress import Progress
 from warpsolver.basics.threads import at_points
 from warpsolver.folds.check import FoldCheck
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 
 FORMAT, VERSION = "slicerwarp-summary", 1
 _REGION_SAMPLES, _SLOW_REGION_SAMPLES = 10_000, 1500

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from slicerwarp.registration.summary_format import CheckFigures, RegionFigures
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.findings import millimetres
+from warpsolver.basics import millimetres
 
 
 class Units(NamedTuple):

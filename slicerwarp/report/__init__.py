@@ -4,8 +4,7 @@ import SimpleITK as sitk
 
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
-from warpsolver.basics.optional_imports import import_optional
-from warpsolver.basics.progress import Progress, share_of
+from warpsolver.basics import Progress, import_optional, share_of
 
 
 def render_report(

@@ -12,7 +12,7 @@ from slicerwarp.report.charts import check_chart, score_chart
 from slicerwarp.report.drawing import Panel
 from slicerwarp.report.planes import Plane
 from slicerwarp.report.scene import Layer, Scene
-from warpsolver.basics.errors import UndefinedError
+from warpsolver.basics import UndefinedError
 
 
 class Plate(NamedTuple):

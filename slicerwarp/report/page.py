@@ -14,7 +14,7 @@ from slicerwarp.report.drawing import NARROW, data_address, picture_of
 from slicerwarp.report.figures import plates
 from slicerwarp.report.scene import Scene
 from slicerwarp.warps.warp import check_warp
-from warpsolver.basics.progress import Progress
+from warpsolver.basics import Progress
 
 MOST_ROWS = 150
 

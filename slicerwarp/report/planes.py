@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images import LoadedImage
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import LoadedImage, grid_of
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 # The LPS directions of the screen's right and down. The patient's right is on the screen's left.
 _ANATOMICAL = {

@@ -8,14 +8,14 @@ import numpy as np
 import SimpleITK as sitk
 from scipy.spatial import KDTree
 
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.report.drawing import Panel, Sheet
 from slicerwarp.report.planes import Plane, cut, planes_through
 from slicerwarp.report.tones import Window, matching_gains, window_for
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 
 Layer = Literal["fixed", "moving", "registered"]
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from itkadapters.images import LoadedImage
+from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.ct import LUNG_RANGE, SOFT_TISSUE_RANGE, looks_like_ct, share_within
-from itkadapters.images.geometry import grid_of
 from itkadapters.images.sampling import border_of, sample_of, voxels_of
 from warpsolver.basics.arrays import Array
 

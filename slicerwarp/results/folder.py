@@ -13,17 +13,13 @@ import SimpleITK as sitk
 from itkadapters import dicom, transforms
 from itkadapters.files.atomic_output import check_output, staged_file, staged_folder
 from itkadapters.files.text import write_table
-from itkadapters.images import default_suffix, write_image
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import default_suffix, grid_of, write_image
 from slicerwarp.inputs.forms import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.choices import check_choice
-from warpsolver.basics.errors import MissingPackageError, OutputError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, share_of
+from warpsolver.basics import Finding, MissingPackageError, OutputError, Progress, check_choice, share_of
 
 _VOLUME_FORMATS = ("nii.gz", "nii", "nrrd", "mha")
 

@@ -17,9 +17,7 @@ from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.folder import Contents, check_folder, write_folder
 from slicerwarp.warps.maps import error_map, jacobian_map
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import UndefinedError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.basics import Finding, Progress, UndefinedError, no_progress, share_of
 from warpsolver.folds.check import FoldCheck
 
 

@@ -9,7 +9,7 @@ from itkadapters.images.geometry import set_geometry
 from slicerwarp.sample.deformation import fixed_to_moving, rotation
 from slicerwarp.sample.phantom import AIR, hounsfield_units
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 _NOISE_HU = 8
 

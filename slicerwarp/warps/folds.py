@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from slicerwarp.inputs.forms import ImageLike
 from slicerwarp.warps.references import region_for
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import LandmarkError
-from warpsolver.basics.findings import list_in_words
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import LandmarkError, Progress, list_in_words, no_progress
 from warpsolver.folds import check, ellipsoids, repair
 from warpsolver.folds.determinants import DeterminantForm, FreeLandmarks
 from warpsolver.folds.safe_region import SafeRegion

@@ -7,17 +7,15 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import ArrayLike
 
-from itkadapters.images.geometry import filled_image
+from itkadapters.images import filled_image
 from slicerwarp.inputs.forms import ImageLike
 from slicerwarp.inputs.regions import body_region
 from slicerwarp.warps.references import image_for, reference_grid, region_for
 from slicerwarp.warps.warp import Warp, check_warp
+from warpsolver.basics import OptionError, Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.fields.scalars import sample_scalar
-from warpsolver.geometry.grid import Grid
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Grid, Region
 from warpsolver.mappings.on_grids import determinant
 
 _MAP_TOLERANCE = 0.07  # relative; the sampler can overshoot it a little, and 10% is promised

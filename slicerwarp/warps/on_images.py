@@ -11,19 +11,15 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters import resampling, transforms
-from itkadapters.images import to_itk_image
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of, to_itk_image
 from itkadapters.images.itk_images import ItkImage, is_itk_image
 from slicerwarp.inputs.forms import ImageLike
 from slicerwarp.inputs.reading import announce
 from slicerwarp.warps.references import image_for, reference_grid
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.findings import Finding
-from warpsolver.basics.progress import Progress, no_progress
+from warpsolver.basics import Finding, OptionError, Progress, no_progress
 from warpsolver.folds.probes import first_probes
-from warpsolver.geometry.grid import Grid
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Grid, Region
 from warpsolver.mappings import Mapping
 
 if TYPE_CHECKING:

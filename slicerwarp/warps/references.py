@@ -3,17 +3,15 @@
 import numpy as np
 
 from itkadapters.image_loading import load_image
-from itkadapters.images import LoadedImage
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import LoadedImage, grid_of
 from itkadapters.landmarks import Side
 from slicerwarp.inputs.forms import ImageLike, is_path
 from slicerwarp.inputs.further_images import has_no_geometry, matched
 from slicerwarp.inputs.reading import announce
 from slicerwarp.inputs.regions import load_mask, mask_region
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics.errors import InputError
-from warpsolver.geometry.grid import Grid
-from warpsolver.geometry.region import Region
+from warpsolver.basics import InputError
+from warpsolver.geometry import Grid, Region
 
 
 def image_for(warp: Warp, source: ImageLike | LoadedImage, role: str, space: Side = "fixed") -> LoadedImage:

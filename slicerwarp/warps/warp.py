@@ -11,10 +11,8 @@ from numpy.typing import ArrayLike
 from slicerwarp.inputs.forms import PathLike
 from slicerwarp.inputs.image_grids import ImageGrids
 from slicerwarp.warps.warp_file import read_warp, write_warp
+from warpsolver.basics import Finding, FoldError, OptionError, Progress, UndefinedError, list_in_words, no_progress
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import FoldError, OptionError, UndefinedError
-from warpsolver.basics.findings import Finding, list_in_words
-from warpsolver.basics.progress import Progress, no_progress
 from warpsolver.fitting.comparison import Candidate, compare, describe, kernel_name
 from warpsolver.fitting.solution import Solution
 from warpsolver.kernels.bending import principal_warps

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from itkadapters.files.atomic_output import staged_file
 from slicerwarp.inputs.image_grids import ImageGrid, ImageGrids
-from warpsolver.basics.errors import InputError, SlicerWarpError
+from warpsolver.basics import InputError, SlicerWarpError
 from warpsolver.fitting.solution import Solution
 from warpsolver.storage.solutions import from_data, to_data
 

@@ -9,7 +9,7 @@ from PIL import Image, TiffImagePlugin
 
 from itkadapters.image_loading import load_image
 from tests.support.ramps import OBLIQUE, ORIGIN, assert_same_image, codes, indices, ramp, ramp_error, ramp_image
-from warpsolver.basics.errors import InputError, MissingPackageError, OptionError
+from warpsolver.basics import InputError, MissingPackageError, OptionError
 
 NOISE = np.random.default_rng(0).integers(0, 255, (6, 40, 50), np.uint8)
 

@@ -10,7 +10,7 @@ import slicerwarp as sw
 from itkadapters.images.geometry import image_on
 from itkadapters.landmarks import write_landmarks
 from tests.support.fields import oblique_grid
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 SAMPLE = Path(__file__).parents[2] / "sample_dicom"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.kernels import Term, kernel_named
 from warpsolver.mappings import KernelMap
 

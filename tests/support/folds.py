@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.support.fields import oblique_grid
 from warpsolver.fitting.fit import fit
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs
 

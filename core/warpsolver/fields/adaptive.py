@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from warpsolver.basics import Progress, share_of
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.progress import Progress, share_of
 from warpsolver.basics.threads import at_points, runs
 from warpsolver.fields.levels import Level, interpolate, ladder, margin
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 _BASE_NODES = 2000
 _RANDOM_CELLS = 100

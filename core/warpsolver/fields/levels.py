@@ -12,11 +12,11 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.progress import Progress
 from warpsolver.basics.threads import for_each, runs
+from warpsolver.geometry import Grid
 from warpsolver.geometry.boxes import Box
-from warpsolver.geometry.grid import Grid
 
 MIDPOINT_WEIGHTS = {
     2: np.array([1, 1]) / 2,

@@ -14,11 +14,11 @@ from typing import cast
 
 import numpy as np
 
+from warpsolver.basics import Progress, share_of
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.progress import Progress, share_of
 from warpsolver.basics.threads import at_points, in_threads, runs
 from warpsolver.fields.levels import MIDPOINT_WEIGHTS, Level, coarse_count, halving_matrix, interpolate, ladder, margin
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.kernels import RadialKernel, Term
 
 _TAPS = 6

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from warpsolver.basics import Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array, output_array
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.basics.threads import at_points, runs
 from warpsolver.fields.adaptive import AdaptiveSampler
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 _DETERMINANT_TOLERANCE = 0.01
 _SCAN_VOXELS = 1 << 18

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
+from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.progress import Progress
 from warpsolver.basics.threads import for_each, in_threads, runs
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.kernels import Gaussian, Kernel, Lobachevsky, Term
 
 _TRUNCATION_SHARE = 0.5  # of the tolerance

@@ -5,11 +5,9 @@ import dataclasses
 
 import numpy as np
 
+from warpsolver.basics import LandmarkError, OptionError, Progress, millimetres, no_progress
 from warpsolver.basics.arrays import lengths
 from warpsolver.basics.choices import KERNEL_NAMES, MODELS, PLAIN_MODELS
-from warpsolver.basics.errors import LandmarkError, OptionError
-from warpsolver.basics.findings import millimetres
-from warpsolver.basics.progress import Progress, no_progress
 from warpsolver.fitting.solution import Solution
 from warpsolver.kernels import thin_plate
 from warpsolver.models.estimator import Component

@@ -4,9 +4,9 @@ import contextlib
 
 import numpy as np
 
+from warpsolver.basics import Progress, no_progress, share_of
 from warpsolver.basics.arrays import lengths
 from warpsolver.basics.blas import single_threaded_blas
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.fitting.fit_findings import are_unrelated, on_blunders, on_layout, on_quality
 from warpsolver.fitting.outliers.search import judge_pairs
 from warpsolver.fitting.solution import Solution, Traits

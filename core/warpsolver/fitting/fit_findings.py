@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from warpsolver.basics import Finding, LandmarkError, UndefinedError, millimetres
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.basics.choices import PLAIN_MODELS
-from warpsolver.basics.errors import LandmarkError, UndefinedError
-from warpsolver.basics.findings import Finding, millimetres
 from warpsolver.fitting.outliers.search import Verdict
 from warpsolver.models.model import Model
 from warpsolver.models.options import Options

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from warpsolver.basics import Finding, LandmarkError, UndefinedError
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import LandmarkError, UndefinedError
-from warpsolver.basics.findings import Finding
 from warpsolver.mappings import Mapping
 from warpsolver.mappings.inverse import Inverse
 from warpsolver.models.estimator import Component

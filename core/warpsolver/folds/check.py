@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import Progress, UndefinedError, millimetres, no_progress, share_of
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import UndefinedError
-from warpsolver.basics.findings import millimetres
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.determinants import determinant_slopes
 from warpsolver.folds.search import Search, search
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.mappings import Mapping
 from warpsolver.models.problem import is_mirrored
 
@@ -93,8 +92,6 @@ def explain(solution: Solution, region: Region, orientation: int, found: Search)
 
 def _clusters(found: Search, region: Region) -> list[Array]:
     """The rows of each group of neighbouring points."""
-    from scipy import ndimage
-
     step = max(region.diameter / _CLUSTER_CELLS, float(np.median(found.sides)))
     scaled, reach = (found.points - found.points.min(axis=0)) / step, found.sides / (2 * step)
     nodes = np.round(scaled).astype(int)
@@ -102,7 +99,7 @@ def _clusters(found: Search, region: Region) -> list[Array]:
     painted[tuple(nodes.T)] = True
     for node, cells in zip(nodes[reach > 0.5], np.round(reach[reach > 0.5]).astype(int), strict=True):
         painted[tuple(slice(max(at - cells, 0), at + cells + 1) for at in node)] = True
-    labels = ndimage.label(painted, np.ones((3,) * painted.ndim))[0][tuple(nodes.T)]
+    labels = scipy.ndimage.label(painted, np.ones((3,) * painted.ndim))[0][tuple(nodes.T)]
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 

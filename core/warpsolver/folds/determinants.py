@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.models.model import Model
 
 

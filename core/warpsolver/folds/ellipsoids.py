@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from warpsolver.basics import FoldError, OptionError, Progress, import_optional, no_progress, share_of
 from warpsolver.basics.arrays import Array, in_chunks, lengths
-from warpsolver.basics.errors import FoldError, OptionError
-from warpsolver.basics.optional_imports import import_optional
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import orientation_of
 from warpsolver.folds.determinants import DeterminantForm, FreeLandmarks
 from warpsolver.folds.probes import first_probes, probes_near, unit_vectors
 from warpsolver.folds.safe_region import ENDLESS
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.models.problem import spanned_dimensions
 
 MOST_FREE = 4

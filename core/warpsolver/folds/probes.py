@@ -1,9 +1,10 @@
 """Points at which a determinant is likely to be least."""
 
 import numpy as np
+import scipy
 
 from warpsolver.basics.arrays import Array
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.mappings import Mapping
 
 _CLOSEST = 1e-5  # of the region's diameter: at a cone, J takes its limits this close by
@@ -23,12 +24,10 @@ def first_probes(mapping: Mapping, region: Region, count: int) -> Array:
 
 def probes_near(points: Array, mapping: Mapping, region: Region, count: int, random: np.random.Generator) -> Array:
     """About `count` points scattered about the given ones, at all scales up to that on which J changes there."""
-    from scipy.spatial import KDTree
-
     rough = mapping.rough_points
     scales = np.full(len(points), region.diameter / 10)
     if len(rough):
-        scales = np.minimum(scales, KDTree(rough).query(points)[0])
+        scales = np.minimum(scales, scipy.spatial.KDTree(rough).query(points)[0])
     rows = np.resize(np.arange(len(points)), max(count, len(points)))
     distances = scales[rows] * 10 ** random.uniform(-1.5, 0.3, len(rows))
     return region.clipped(points[rows] + distances[:, None] * unit_vectors(random, len(rows), points.shape[1]))

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.determinants import determinant_slopes
 from warpsolver.folds.probes import first_probes, probes_near
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.mappings import Mapping
 from warpsolver.models.plain import PlainEstimator
 
@@ -87,15 +88,13 @@ def _ease(solution: Solution) -> Array:
 
 def _least_norm(slopes: Array, needed: Array, scales: Array) -> tuple[Array | None, Array]:
     """The s with least |s / scales| and slopes·s ≥ needed (Lawson and Hanson's reduction), and what nearly binds it."""
-    from scipy.optimize import nnls
-
     rows = slopes * scales
     norms = np.maximum(lengths(rows), 1e-300)
     unit = float(np.abs(needed / norms).max())
     system = np.vstack([(rows / norms[:, None]).T, needed / norms / unit])
     target = np.append(np.zeros(len(scales)), 1.0)
     try:
-        residual = system @ nnls(system, target, maxiter=20 * len(needed))[0] - target
+        residual = system @ scipy.optimize.nnls(system, target, maxiter=20 * len(needed))[0] - target
     except (RuntimeError, np.linalg.LinAlgError):
         residual = np.zeros(1)
     if residual[-1] > -1e-9:

@@ -6,17 +6,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from warpsolver.basics import (
+    Finding,
+    FoldError,
+    Progress,
+    UndefinedError,
+    millimetres,
+    no_progress,
+    share_of,
+    withdrawn,
+)
 from warpsolver.basics.arrays import lengths
-from warpsolver.basics.errors import FoldError, UndefinedError
-from warpsolver.basics.findings import Finding, millimetres, withdrawn
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import FoldCheck, explain, orientation_of
 from warpsolver.folds.probes import first_probes
 from warpsolver.folds.relaxing import blended, least_shifted
 from warpsolver.folds.search import is_provable, search
 from warpsolver.folds.stepping import small_steps
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.mappings import Mapping
 
 _STAGE = "Repairing folds"

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import FoldError, Progress, no_progress
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import FoldError
-from warpsolver.basics.progress import Progress, no_progress
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import orientation_of
 from warpsolver.folds.determinants import FreeLandmarks
 from warpsolver.folds.probes import first_probes, probes_near, unit_vectors
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.models.pairs import as_points
 
 _PROBES = 8000
@@ -73,10 +73,8 @@ def safe_region(solution: Solution, pair: int, region: Region, progress: Progres
 
 def _hull(polar: Array, limit: float) -> Any:
     """With the faces of a box `limit` away added last."""
-    from scipy.spatial import ConvexHull
-
     box = np.eye(polar.shape[1]) / limit
-    return ConvexHull(np.vstack([polar, box, -box]), qhull_options="QJ")
+    return scipy.spatial.ConvexHull(np.vstack([polar, box, -box]), qhull_options="QJ")
 
 
 def _corners(hull: Any) -> Array:
@@ -85,9 +83,7 @@ def _corners(hull: Any) -> Array:
 
 def _surface(points: Array) -> tuple[Array, Array]:
     """The vertices and faces of the points' hull; triangles face outwards."""
-    from scipy.spatial import ConvexHull
-
-    hull = ConvexHull(points - points.mean(axis=0), qhull_options="QJ")
+    hull = scipy.spatial.ConvexHull(points - points.mean(axis=0), qhull_options="QJ")
     used, faces = np.unique(hull.simplices, return_inverse=True)
     vertices, faces = points[used], faces.reshape(hull.simplices.shape)
     inward = np.linalg.det(vertices[faces] - vertices.mean(axis=0)) < 0
@@ -97,8 +93,6 @@ def _surface(points: Array) -> tuple[Array, Array]:
 
 def _inner_point(slopes: Array, heights: Array, limit: float) -> Array | None:
     """A shift at which every determinant is positive: none at all if that will do, else the deepest inside."""
-    from scipy.optimize import linprog
-
     d = slopes.shape[1]
     if heights.min() > 0:
         return np.zeros(d)
@@ -108,5 +102,5 @@ def _inner_point(slopes: Array, heights: Array, limit: float) -> Array | None:
     near = norms * limit * np.sqrt(d) > heights
     rows = np.column_stack([-slopes[near] / norms[near, None], np.ones(near.sum())])
     bounds = [(-limit, limit)] * d + [(0, limit)]
-    best = linprog(np.append(np.zeros(d), -1), rows, heights[near] / norms[near], bounds=bounds)
+    best = scipy.optimize.linprog(np.append(np.zeros(d), -1), rows, heights[near] / norms[near], bounds=bounds)
     return np.asarray(best.x[:d]) if best.success and (heights + slopes @ best.x[:d]).min() > 0 else None

@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
+from warpsolver.basics import Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.progress import Progress, no_progress, share_of
 from warpsolver.basics.threads import at_points
 from warpsolver.folds.determinants import cofactors
 from warpsolver.folds.probes import first_probes, probes_near
+from warpsolver.geometry import Region
 from warpsolver.geometry.enclosure import size_of
-from warpsolver.geometry.region import Region
 from warpsolver.mappings import Mapping
 
 _FIRST_CELLS = 8  # along the longest side

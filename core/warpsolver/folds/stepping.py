@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from warpsolver.basics import LandmarkError, OptionError, Progress
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import LandmarkError, OptionError
-from warpsolver.basics.progress import Progress
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.probes import first_probes
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.mappings import Composition, Mapping
 from warpsolver.models.model import Model
 from warpsolver.models.options import Options

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.choices import KERNEL_NAMES
-from warpsolver.basics.errors import OptionError
 from warpsolver.kernels.base import Kernel, RadialKernel, Term
 from warpsolver.kernels.lobachevsky import Lobachevsky
 from warpsolver.kernels.radial import Gaussian, Matern, Polyharmonic, Wendland, thin_plate

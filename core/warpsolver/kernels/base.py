@@ -7,9 +7,10 @@ from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import OptionError
 from warpsolver.geometry.enclosure import add_slacks, slack_of_hessian, slack_of_terms
 
 _LEAST = 1e-20  # powers of lengths in this range, and of their ratios, stay within float64
@@ -178,9 +179,7 @@ class RadialKernel(Kernel):
 
 
 def distances_between(points: Array, centres: Array) -> Array:
-    from scipy.spatial.distance import cdist
-
-    return np.asarray(cdist(points, centres))
+    return np.asarray(scipy.spatial.distance.cdist(points, centres))
 
 
 def _first_derivative(slope: Array, x: Array, y: Array, coefficients: Array) -> tuple[Array, Array]:

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels import Kernel, Lobachevsky, thin_plate
 
 

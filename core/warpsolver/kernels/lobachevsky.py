@@ -12,9 +12,10 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OptionError
 from warpsolver.geometry.enclosure import add_slacks, slack_of_hessian, slack_of_terms
 from warpsolver.kernels.base import Kernel, check_positive
 
@@ -136,14 +137,12 @@ def _right_half(order: int) -> Any:
 
     Each is expanded about its own knot by de Boor's recurrence, so nothing cancels as it does in the paper's (5).
     """
-    from scipy.interpolate import BSpline, PPoly
-
     half = order // 2
-    spline = BSpline.basis_element(np.arange(-half, half + 1.0))
+    spline = scipy.interpolate.BSpline.basis_element(np.arange(-half, half + 1.0))
     table = np.zeros((order, half + 1))
     for k in range(order):
         table[order - 1 - k, :half] = spline(np.arange(half), nu=k) / float(math.factorial(k))
-    return PPoly(table / table[-1, 0], np.arange(half + 2.0))
+    return scipy.interpolate.PPoly(table / table[-1, 0], np.arange(half + 2.0))
 
 
 @functools.cache

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OptionError
 from warpsolver.geometry.enclosure import slack_of_hessian, slack_of_terms
 from warpsolver.kernels.base import RadialKernel
 

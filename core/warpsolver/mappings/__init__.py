@@ -1,6 +1,6 @@
 """Functions of physical points, one module for each kind. They evaluate; `warpsolver.models` makes them."""
 
-from warpsolver.basics.choices import check_choice
+from warpsolver.basics import check_choice
 from warpsolver.mappings.base import Data, Mapping
 from warpsolver.mappings.composition import Composition
 from warpsolver.mappings.extrusion import Extrusion

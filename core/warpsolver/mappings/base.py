@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from warpsolver.basics import Progress, UndefinedError
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import UndefinedError
-from warpsolver.basics.progress import Progress
 from warpsolver.fields.adaptive import AdaptiveSampler
 from warpsolver.fields.scalars import sample_determinant
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 Data = dict[str, Any]
 Reader = Callable[[Data, int, int], "Mapping"]

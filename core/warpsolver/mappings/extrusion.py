@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array, lengths, stored_array
-from warpsolver.basics.progress import Progress
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.mappings.base import Data, Mapping, Reader, Target
 from warpsolver.mappings.on_grids import determinant, displacement
 

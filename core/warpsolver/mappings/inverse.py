@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.mappings.base import Mapping
 
 _MOST_STEPS = 60
@@ -96,10 +97,8 @@ class Inverse(Mapping):
         return moving_centre, fixed_centre, np.linalg.lstsq(moving - moving_centre, fixed - fixed_centre)[0]
 
     def _seeds_landing_near(self, targets: Array, nearest: int) -> Array:
-        from scipy.spatial import KDTree
-
         fixed, moving = self._seeds
-        return np.asarray(fixed[KDTree(moving).query(targets, [nearest])[1][:, 0]])
+        return np.asarray(fixed[scipy.spatial.KDTree(moving).query(targets, [nearest])[1][:, 0]])
 
     def _newton(self, targets: Array, points: Array) -> Array:
         solved = np.full(targets.shape, np.nan)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array, in_chunks, stored_array
-from warpsolver.basics.progress import Progress
 from warpsolver.fields.radial import RadialSum
 from warpsolver.fields.separable import fill_separable, is_separable
+from warpsolver.geometry import Grid
 from warpsolver.geometry.enclosure import add_slacks, size_of
-from warpsolver.geometry.grid import Grid
 from warpsolver.kernels import RadialKernel, Term, kernel_from_data
 from warpsolver.kernels.base import distances_between
 from warpsolver.kernels.bending import bending_matrix

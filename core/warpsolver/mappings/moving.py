@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from warpsolver.basics import check_choice
 from warpsolver.basics.arrays import Array, in_chunks, stored_array
-from warpsolver.basics.choices import MOST_FALLOFF, PLAIN_MODELS, check_choice
+from warpsolver.basics.choices import MOST_FALLOFF, PLAIN_MODELS
 from warpsolver.geometry.procrustes import best_matrix, best_matrix_change
 from warpsolver.kernels import Polyharmonic, thin_plate
 from warpsolver.mappings.base import Data, Mapping, Reader

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from warpsolver.basics import Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array, output_array
-from warpsolver.basics.progress import Progress, no_progress, share_of
+from warpsolver.geometry import Grid
 from warpsolver.geometry.boxes import Box, blocks_of, part_of, shape_of
-from warpsolver.geometry.grid import Grid
 from warpsolver.mappings.base import Mapping, Target
 
 _STAGE = "Computing the displacement field"

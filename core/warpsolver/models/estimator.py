@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels import Kernel
 from warpsolver.mappings import Mapping
 from warpsolver.models.problem import Problem

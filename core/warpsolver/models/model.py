@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from warpsolver.basics import OptionError, Progress, no_progress
 from warpsolver.basics.arrays import Array
 from warpsolver.basics.choices import MOVING_MODELS, PLAIN_MODELS
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.progress import Progress, no_progress
 from warpsolver.mappings import Mapping
 from warpsolver.models.estimator import Component, Estimator
 from warpsolver.models.moving import MovingEstimator

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from warpsolver.basics import LandmarkError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import LandmarkError
 from warpsolver.kernels import thin_plate
 from warpsolver.mappings import Mapping, MovingLeastSquares, MovingRegularisedSpline
 from warpsolver.mappings.moving import MovingFit

@@ -5,6 +5,7 @@ import difflib
 from numbers import Integral, Real
 from typing import Any, TypedDict
 
+from warpsolver.basics import OptionError, check_choice
 from warpsolver.basics.choices import (
     CRITERIA,
     KERNEL_NAMES,
@@ -15,9 +16,7 @@ from warpsolver.basics.choices import (
     OUTLIER_RULES,
     SPLINE_MODELS,
     TRENDS,
-    check_choice,
 )
-from warpsolver.basics.errors import OptionError
 from warpsolver.kernels import Kernel, kernel_named
 from warpsolver.kernels.base import check_positive
 

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import LandmarkError, list_in_words
 from warpsolver.basics.arrays import Array, lengths, spread
-from warpsolver.basics.errors import LandmarkError
-from warpsolver.basics.findings import list_in_words
 
 MOST_LANDMARKS = 100_000
 MOST_ANCHORS = 2000
@@ -94,12 +94,10 @@ class LandmarkPairs:
         return pairs
 
     def _check_anchors(self) -> None:
-        from scipy.spatial import KDTree
-
         if not len(self.anchors):
             return
         tolerance = _SAME_POINT * spread(np.vstack([self.fixed, self.anchors]))
-        on_anchor = KDTree(self.anchors).query(self.fixed)[0] <= tolerance
+        on_anchor = scipy.spatial.KDTree(self.anchors).query(self.fixed)[0] <= tolerance
         if (rows := np.flatnonzero(on_anchor & (lengths(self.moving - self.fixed) > tolerance))).size:
             raise LandmarkError(
                 f"The fixed point of {self.names(rows)} is also an anchor, so it would have to both move and stay; "
@@ -145,11 +143,11 @@ class LandmarkPairs:
         return np.asarray(self._order[self.same_pair[self._order] == self._order])
 
     def _first_alike(self, points: Array) -> Array:
-        from scipy.spatial import KDTree
-
         ordered = points[self._order]
         unique, first, inverse = np.unique(ordered, axis=0, return_index=True, return_inverse=True)
-        for a, b in sorted(KDTree(unique).query_pairs(_SAME_POINT * spread(ordered[:, : self.dimension]))):
+        for a, b in sorted(
+            scipy.spatial.KDTree(unique).query_pairs(_SAME_POINT * spread(ordered[:, : self.dimension]))
+        ):
             first[b] = first[a]
         alike = np.empty(len(self), int)
         alike[self._order] = self._order[first[inverse.ravel()]]

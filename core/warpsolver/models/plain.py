@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.geometry.procrustes import best_matrix
 from warpsolver.mappings import KernelMap, Mapping
 from warpsolver.models.estimator import Estimator

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from warpsolver.basics import LandmarkError
 from warpsolver.basics.arrays import Array, lengths, spread
 from warpsolver.basics.choices import SPLINE_MODELS
-from warpsolver.basics.errors import LandmarkError
 from warpsolver.mappings import Extrusion, KernelMap, Mapping
 from warpsolver.mappings.extrusion import Plane
 from warpsolver.models.options import Options

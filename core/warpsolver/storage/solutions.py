@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from warpsolver.basics import Finding, InputError, SlicerWarpError, check_choice
 from warpsolver.basics.arrays import spread, stored_array
-from warpsolver.basics.choices import SPLINE_MODELS, check_choice
-from warpsolver.basics.errors import InputError, SlicerWarpError
-from warpsolver.basics.findings import Finding
+from warpsolver.basics.choices import SPLINE_MODELS
 from warpsolver.fitting.solution import Solution, Traits
 from warpsolver.kernels import Kernel, kernel_from_data
 from warpsolver.mappings import Data, mapping_from_data

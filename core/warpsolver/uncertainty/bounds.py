@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array, in_chunks, lengths
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels import thin_plate
 from warpsolver.models.model import Model
 from warpsolver.models.spline.estimator import SplineEstimator

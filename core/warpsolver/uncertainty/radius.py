@@ -8,9 +8,10 @@ import math
 from functools import cache
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array, in_chunks, lengths
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels.base import distances_between
 from warpsolver.mappings import Mapping
 from warpsolver.models.model import Model
@@ -33,8 +34,6 @@ def landmarks_to_calibrate(level: float) -> int:
 
 class ErrorModel:
     def __init__(self, reference: Model) -> None:
-        from scipy.spatial import KDTree
-
         estimator = reference.estimator
         assert isinstance(estimator, SplineEstimator)
         self.reference, self._freedom = reference, estimator.parts[0][0].freedom
@@ -47,7 +46,7 @@ class ErrorModel:
         self._sites = problem.sites[known]
         self._sizes = (misses / np.sqrt(self._variance.held_out(problem.noise)))[known] + _LEAST_RADIUS
         neighbour = min(max(2, math.isqrt(len(self._sites)) // 2 + 1) + 1, len(self._sites))
-        gap = float(np.median(KDTree(self._sites).query(self._sites, [neighbour])[0]))
+        gap = float(np.median(scipy.spatial.KDTree(self._sites).query(self._sites, [neighbour])[0]))
         self._bandwidth = _BANDWIDTH * gap or problem.scale
         self._scores = np.sort(self._sizes / self._local_size(self._sites, leave_out=True))
 
@@ -92,11 +91,9 @@ class ErrorModel:
 
     def _quantile(self, level: float) -> float:
         """The larger of the scores' conformal quantile and that of a heavy-tailed law with their mean."""
-        from scipy.special import fdtri
-
         n, d = len(self._scores), self._sites.shape[1]
         freedom = 1 / (1 / (d * self._freedom) + 1 / _TAIL_FREEDOM)
-        *expected, wanted = np.sqrt(fdtri(d, freedom, np.append(np.arange(1, n + 1) / (n + 1), level)))
+        *expected, wanted = np.sqrt(scipy.special.fdtri(d, freedom, np.append(np.arange(1, n + 1) / (n + 1), level)))
         by_law = self._scores.mean() * wanted / np.mean(expected)
         if n >= landmarks_to_calibrate(level):
             return float(max(by_law, self._scores[math.ceil(round(level * (n + 1), 9)) - 1]))
@@ -106,8 +103,8 @@ class ErrorModel:
 @cache
 def _growth_with_offset(dimension: int, level: float) -> tuple[Array, Array]:
     """Offsets of a Gaussian error's centre, and the radii that then hold `level` of it; in radii without offset."""
-    from scipy.special import chdtri, chndtrix
-
-    centred = math.sqrt(chdtri(dimension, 1 - level))
+    centred = math.sqrt(scipy.special.chdtri(dimension, 1 - level))
     offsets = np.geomspace(0.02, 30, 60)
-    return np.append(0, offsets), np.append(1, np.sqrt(chndtrix(level, dimension, (offsets * centred) ** 2)) / centred)
+    return np.append(0, offsets), np.append(
+        1, np.sqrt(scipy.special.chndtrix(level, dimension, (offsets * centred) ** 2)) / centred
+    )

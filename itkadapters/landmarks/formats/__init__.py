@@ -9,7 +9,7 @@ from itkadapters.landmarks.formats.markups_json import is_json, parse_markups_js
 from itkadapters.landmarks.formats.mni_tag import is_mni_tag, parse_mni_tag
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.table import parse_table
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 
 def parse_lists(content: str, name: str, image_dimension: int | None) -> list[PointList]:

@@ -5,8 +5,7 @@ import itertools
 from itkadapters.files.text import Row, Table, quoted
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
 from itkadapters.landmarks.formats.point_list import PointList
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding, InputError
 
 _REMEDY = "add a header such as label,x,y,z, or fixed_x,fixed_y,moving_x,moving_y for pairs"
 

@@ -3,7 +3,7 @@
 from itkadapters.files.text import Row, Table
 from itkadapters.landmarks.formats.cells import NumberReader, fold, parse_yes_no
 from itkadapters.landmarks.formats.point_list import PointList, Position
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 
 def is_bigwarp(table: Table) -> bool:

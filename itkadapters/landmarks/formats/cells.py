@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from itkadapters.files.text import Row, Table, quoted
 from itkadapters.landmarks.formats.point_list import Position
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 _YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "vrai"}
 _NO = {"0", "0.0", "false", "no", "n", "falsch", "faux"}

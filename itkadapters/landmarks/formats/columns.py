@@ -9,7 +9,7 @@ from itkadapters.files.text import Row, quoted
 from itkadapters.files.units import UNITS_MM
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.model import Frame
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "index", "idx", "ijk"}
 

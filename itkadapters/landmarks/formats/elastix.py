@@ -6,7 +6,7 @@ from itkadapters.files.text import Row, Table, split_lines
 from itkadapters.landmarks.formats.cells import NumberReader, fold
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.model import check_count
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 
 def is_elastix(content: str) -> bool:

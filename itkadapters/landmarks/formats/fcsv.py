@@ -8,8 +8,7 @@ from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding, InputError
 
 _POSITION = (1, 2, 3)
 _LABEL = 11

@@ -12,7 +12,7 @@ from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.formats.point_list import PointList, Position
 from itkadapters.landmarks.formats.slicer_frames import slicer_frame
 from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, check_count
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 DEEPEST_NESTING = 32
 

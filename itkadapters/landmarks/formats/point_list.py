@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from itkadapters.landmarks.model import POINT_LIST, Frame
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding
 
 Position = list[float] | None
 

@@ -17,8 +17,7 @@ from itkadapters.landmarks.formats.columns import (
 )
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
-from warpsolver.basics.errors import InputError
-from warpsolver.basics.findings import Finding
+from warpsolver.basics import Finding, InputError
 
 _MOST_TITLE_ROWS = 100
 _LABEL_HEADINGS = ("label", "labels", "name", "landmark", "landmark name", "point name", "fiducial", "marker", "point")

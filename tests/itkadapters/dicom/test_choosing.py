@@ -3,7 +3,7 @@ import pytest
 
 from itkadapters.image_loading import load_image
 from tests.support.dicom import assert_anonymous, save, write_series
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from tests.support.dicom import (
 )
 from tests.support.ramps import OBLIQUE, assert_same_grid, assert_same_image, indices, ramp_image
 from tests.support.system import require_program
-from warpsolver.basics.errors import InputError, OptionError, OutputError
+from warpsolver.basics import InputError, OptionError, OutputError
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
 BUNDLED = Path(pydicom.__file__).parent / "data" / "test_files"

@@ -23,7 +23,7 @@ from tests.support.dicom import (
     write_series,
 )
 from tests.support.ramps import assert_same_grid, assert_same_image, codes, ramp_error
-from warpsolver.basics.errors import CancelledError, InputError, SlicerWarpError
+from warpsolver.basics import CancelledError, InputError, SlicerWarpError
 
 BUNDLED = Path(pydicom.__file__).parent / "data" / "test_files"
 

@@ -9,7 +9,7 @@ import pytest
 import SimpleITK as sitk
 
 from itkadapters.files.atomic_output import check_output, staged_file, staged_folder
-from warpsolver.basics.errors import OutputError
+from warpsolver.basics import OutputError
 
 OWNED = ("registered", "registered.*", "summary.json")
 EARLIER = {"registered/1.dcm": "old", "summary.json": "old", "notes.txt": "mine"}

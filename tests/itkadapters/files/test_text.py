@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from itkadapters.files.text import LONGEST_LINE, MOST_BYTES, MOST_LINES, read_text, split_table, write_table
-from warpsolver.basics.errors import InputError, OptionError
+from warpsolver.basics import InputError, OptionError
 
 
 def decode(tmp_path, data, encoding=None):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import filled_image, grid_of, image_on
+from itkadapters.images import filled_image, grid_of
+from itkadapters.images.geometry import image_on
 from tests.support.fields import oblique_grid
 
 

@@ -6,7 +6,7 @@ from PIL import Image
 from scipy import ndimage
 
 from itkadapters.image_loading import load_image
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from itkadapters.images.labels import content_of
 from itkadapters.resampling import resample
 from warpsolver.mappings import KernelMap

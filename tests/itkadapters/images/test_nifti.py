@@ -4,7 +4,7 @@ import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
 from tests.support.ramps import OBLIQUE, ORIGIN, assert_same_image, codes, indices, ramp, ramp_error
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 nibabel = pytest.importorskip("nibabel")
 

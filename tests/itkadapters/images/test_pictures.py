@@ -5,7 +5,7 @@ from PIL import Image
 
 from itkadapters.image_loading import load_image
 from tests.support.ramps import codes
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 NOISE = np.random.default_rng(0).integers(0, 255, (6, 40, 50), np.uint8)
 LABELS = (NOISE[:, :8, :10] % 5).repeat(5, 1).repeat(5, 2)

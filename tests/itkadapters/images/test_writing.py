@@ -10,7 +10,7 @@ from itkadapters.image_loading import load_image
 from itkadapters.images import default_suffix, write_image
 from itkadapters.images.compression import write_gzip
 from tests.support.ramps import OBLIQUE, assert_same_image, ramp_image
-from warpsolver.basics.errors import OutputError
+from warpsolver.basics import OutputError
 
 
 def picture(dtype, components=1, side=30):

@@ -4,7 +4,7 @@ import SimpleITK as sitk
 
 from itkadapters.landmarks import fit_to_image, make_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical, read
-from warpsolver.basics.errors import InputError, LandmarkError, OptionError
+from warpsolver.basics import InputError, LandmarkError, OptionError
 from warpsolver.models.pairs import MOST_LANDMARKS
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from itkadapters.landmarks import make_landmarks, pair_landmarks
 from tests.support.landmark_files import codes, read
-from warpsolver.basics.errors import LandmarkError
+from warpsolver.basics import LandmarkError
 
 SITES = np.random.default_rng(0).uniform(-50, 50, (12, 3))
 CLICKS = 1.1 * SITES + np.random.default_rng(1).normal(5, 1, SITES.shape)

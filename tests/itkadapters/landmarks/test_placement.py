@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from itkadapters.landmarks import check_placement, fit_to_image, make_landmarks, pair_landmarks, read_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical
-from warpsolver.basics.errors import LandmarkError
+from warpsolver.basics import LandmarkError
 
 FIXED, MOVING = oblique_image(), oblique_image()
 MOVING.SetOrigin((300, 200, -150))

@@ -3,7 +3,7 @@ import pytest
 import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from itkadapters.landmarks import check_placement, pair_landmarks, read_landmarks
 
 

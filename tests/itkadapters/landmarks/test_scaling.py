@@ -6,7 +6,7 @@ from PIL import Image
 
 from itkadapters.image_loading import load_image
 from tests.support.landmark_files import read
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 PIXELS = np.array([[10, 12, 0], [90, 20, 2], [80, 70, 5], [15, 66, 7], [70, 60, 6.0]])
 

@@ -7,7 +7,7 @@ import slicer
 from itkadapters.landmarks import make_landmarks, read_landmarks, write_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical, read
 from tests.support.mrml import make_scene
-from warpsolver.basics.errors import InputError, OutputError
+from warpsolver.basics import InputError, OutputError
 
 VERSION = "# Markups fiducial file version = 4.11\n"
 ROWS = 'a,1.5,-2,3,0,0,0,1,1,1,0,"eye, ""left""",,\nb,4,5,6,0,0,0,1,1,1,0,nose,tip,vtkMRMLScalarVolumeNode1\n'

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.landmark_files import codes, oblique_image, physical, read
-from warpsolver.basics.errors import InputError, LandmarkError
+from warpsolver.basics import InputError, LandmarkError
 
 LABELS = ("left eye", "nose", "chin")
 POINTS = [[1234.5, -2.25, 3.0], [-4.0, 5.75, 6.5], [7.0, 8.0, -9.125]]

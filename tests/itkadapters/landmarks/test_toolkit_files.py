@@ -5,7 +5,7 @@ from vtk.util.numpy_support import numpy_to_vtk
 
 from itkadapters.landmarks import pair_landmarks
 from tests.support.landmark_files import oblique_image, physical, read
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 BIGWARP = """\
 "Pt-0","true","1.0","2.0","11.0","12.0"

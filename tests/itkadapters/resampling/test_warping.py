@@ -5,12 +5,13 @@ import pytest
 import SimpleITK as sitk
 from scipy import ndimage
 
-from itkadapters.images.geometry import grid_of, image_on
+from itkadapters.images import grid_of
+from itkadapters.images.geometry import image_on
 from itkadapters.resampling import interpolation, resample, warping
 from itkadapters.transforms import to_sitk
 from tests.support.fields import oblique_grid, pairs_around, permuted_grid, spline_through
-from warpsolver.basics.errors import CancelledError, InputError, OptionError
-from warpsolver.geometry.grid import Grid
+from warpsolver.basics import CancelledError, InputError, OptionError
+from warpsolver.geometry import Grid
 from warpsolver.mappings import Composition, KernelMap, on_grids
 
 ITK_INTERPOLATORS = {"linear": sitk.sitkLinear, "bspline": sitk.sitkBSpline, "nearest": sitk.sitkNearestNeighbor}

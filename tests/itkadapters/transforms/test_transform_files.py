@@ -6,7 +6,7 @@ from itkadapters.images.geometry import image_on
 from itkadapters.transforms import displacement_field, to_sitk, transform_grid, write_field, write_transform
 from tests.support.fields import oblique_grid, pairs_around, spline_through
 from tests.support.mrml import make_scene
-from warpsolver.basics.errors import OutputError
+from warpsolver.basics import OutputError
 
 RAS = np.array([-1, -1, 1])
 

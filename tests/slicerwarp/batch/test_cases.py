@@ -1,7 +1,7 @@
 import pytest
 
 from slicerwarp.batch.cases import folder_name, read_cases
-from warpsolver.basics.errors import InputError
+from warpsolver.basics import InputError
 
 HEADER, ROW = "case,fixed,moving,fixed_points,moving_points", "f.nii,m.nii,f.csv,m.csv"
 

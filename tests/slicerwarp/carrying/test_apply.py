@@ -4,7 +4,8 @@ import SimpleITK as sitk
 from PIL import Image
 
 import slicerwarp as sw
-from itkadapters.images.geometry import grid_of, image_on
+from itkadapters.images import grid_of
+from itkadapters.images.geometry import image_on
 from tests.support.cases import folding_case, point_flags, small_case, voxels
 from tests.support.ramps import assert_same_grid
 

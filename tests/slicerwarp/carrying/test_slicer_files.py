@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from tests.support.cases import small_case, voxels
 from tests.support.mrml import make_scene
 

@@ -5,7 +5,8 @@ import pytest
 import SimpleITK as sitk
 
 import slicerwarp as sw
-from itkadapters.images.geometry import grid_of, image_on
+from itkadapters.images import grid_of
+from itkadapters.images.geometry import image_on
 from tests.support.cases import SAMPLE, anatomy, folding_case, small_case, true_warp, voxels
 from tests.support.fields import oblique_grid
 from tests.support.ramps import assert_same_grid, codes

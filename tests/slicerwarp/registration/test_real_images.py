@@ -3,7 +3,7 @@ import pytest
 import SimpleITK as sitk
 
 import slicerwarp as sw
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from tests.support.cases import point_flags, voxels
 
 

@@ -20,7 +20,7 @@ from slicerwarp.report import panels, render_report
 from slicerwarp.report.drawing import drawable, picture_of
 from slicerwarp.report.page import MOST_ROWS
 from slicerwarp.report.scene import Scene
-from warpsolver.basics.progress import no_progress
+from warpsolver.basics import no_progress
 
 pytestmark = pytest.mark.filterwarnings("error")
 

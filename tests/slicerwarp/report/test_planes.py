@@ -11,7 +11,7 @@ from itkadapters.images.geometry import image_on
 from itkadapters.images.loaded import DicomSource
 from slicerwarp.report.drawing import Sheet, picture_of
 from slicerwarp.report.planes import cut, planes_through
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 
 TURNED = Rotation.from_euler("xyz", [25, -35, 100], degrees=True).as_matrix()
 SHUFFLED = np.array([[0, 0, -1.0], [-1, 0, 0], [0, 1, 0]])

@@ -8,7 +8,7 @@ import pytest
 import SimpleITK as sitk
 
 import slicerwarp as sw
-from itkadapters.images.geometry import grid_of
+from itkadapters.images import grid_of
 from slicerwarp.results import folder as result_folder
 from tests.support.cases import SAMPLE, folding_case, small_case, voxels
 from tests.support.ramps import assert_same_grid

@@ -12,7 +12,7 @@ from slicerwarp.sample.deformation import fixed_to_moving
 from slicerwarp.sample.files import CLICK_NOISE_MM
 from slicerwarp.sample.scans import GRIDS
 from tests.support.ramps import assert_same_grid
-from warpsolver.basics.errors import OutputError
+from warpsolver.basics import OutputError
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
 ROLES = ("fixed", "moving")

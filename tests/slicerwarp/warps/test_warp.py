@@ -6,7 +6,8 @@ import pytest
 import SimpleITK as sitk
 
 import slicerwarp as sw
-from itkadapters.images.geometry import grid_of, image_on
+from itkadapters.images import grid_of
+from itkadapters.images.geometry import image_on
 from tests.support.cases import folding_case, small_case, voxels
 
 

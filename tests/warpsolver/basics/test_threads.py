@@ -3,8 +3,7 @@ import os
 
 import pytest
 
-from warpsolver.basics import blas, threads
-from warpsolver.basics.errors import CancelledError
+from warpsolver.basics import CancelledError, blas, threads
 
 
 def test_blas_has_one_thread_within_ours_and_gets_its_own_back_after_cancelling(request, monkeypatch):

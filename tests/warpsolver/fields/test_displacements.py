@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.fields import exact_field, oblique_grid, pairs_around, permuted_grid, spline_through, worst_error
-from warpsolver.basics import threads
-from warpsolver.basics.errors import CancelledError
+from warpsolver.basics import CancelledError, threads
 from warpsolver.fields import radial
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.mappings import Composition, Extrusion, KernelMap, MovingLeastSquares, MovingRegularisedSpline, on_grids
 from warpsolver.mappings.extrusion import Plane
 from warpsolver.mappings.inverse import Inverse

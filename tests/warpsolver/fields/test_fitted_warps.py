@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from tests.support.fields import exact_field, oblique_grid, pairs_around, permuted_grid, spline_through, worst_error
+from warpsolver.basics import CancelledError
 from warpsolver.basics.choices import KERNEL_NAMES, MODELS
-from warpsolver.basics.errors import CancelledError
 from warpsolver.fields.scalars import sample_scalar
 from warpsolver.fitting.fit import fit
-from warpsolver.geometry.grid import Grid
+from warpsolver.geometry import Grid
 from warpsolver.mappings import Composition, Extrusion, Mapping, on_grids
 from warpsolver.mappings.inverse import Inverse
 from warpsolver.models.options import Options

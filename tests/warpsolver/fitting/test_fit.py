@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, codes, deformation, fitted, points_in_box, sentence
+from warpsolver.basics import CancelledError
 from warpsolver.basics.choices import MODELS, PLAIN_MODELS
-from warpsolver.basics.errors import CancelledError
 from warpsolver.fitting.fit import fit
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs

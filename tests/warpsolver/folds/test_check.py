@@ -3,10 +3,10 @@ import pytest
 
 from tests.support.fields import oblique_grid
 from tests.support.folds import crossed_pairs, dense_determinants, gentle_pairs, region_in, solve
-from warpsolver.basics.errors import CancelledError
+from warpsolver.basics import CancelledError
 from warpsolver.folds.check import check_folds
 from warpsolver.folds.search import search
-from warpsolver.geometry.region import Region
+from warpsolver.geometry import Region
 from warpsolver.kernels import Gaussian, Polyharmonic, Term, Wendland
 from warpsolver.kernels.radial import _third_derivative
 from warpsolver.mappings import Composition, KernelMap

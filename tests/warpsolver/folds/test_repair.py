@@ -3,11 +3,12 @@ import pytest
 
 from tests.support.fields import oblique_grid
 from tests.support.folds import crossed_pairs, dense_determinants, gentle_pairs, region_in, solve
-from warpsolver.basics.errors import FoldError
+from warpsolver.basics import FoldError
 from warpsolver.folds.check import check_folds
 from warpsolver.folds.relaxing import _least_norm
 from warpsolver.folds.repair import repair_folds
-from warpsolver.geometry.region import Region, border_points
+from warpsolver.geometry import Region
+from warpsolver.geometry.region import border_points
 from warpsolver.mappings import Composition
 from warpsolver.storage.solutions import from_data, to_data
 

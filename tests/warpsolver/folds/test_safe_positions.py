@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.folds import crossed_pairs, gentle_pairs, region_in, solve
-from warpsolver.basics.errors import FoldError, UndefinedError
+from warpsolver.basics import FoldError, UndefinedError
 from warpsolver.folds.determinants import FreeLandmarks
 from warpsolver.folds.ellipsoids import ellipsoids
 from warpsolver.folds.probes import unit_vectors

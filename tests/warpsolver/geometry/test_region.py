@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support.fields import oblique_grid
-from warpsolver.geometry.region import Region, border_points
+from warpsolver.geometry import Region
+from warpsolver.geometry.region import border_points
 
 
 @pytest.mark.parametrize("size", [(9, 7), (9, 7, 5)])

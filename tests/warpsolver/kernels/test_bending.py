@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support.fits import clicked_pairs, fitted
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import spread
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.kernels import Lobachevsky, Term
 from warpsolver.kernels.bending import principal_warps
 from warpsolver.mappings import KernelMap

@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from tests.support.fits import box_border, clicked_pairs, codes, fitted, points_in_box, sentence
+from warpsolver.basics import LandmarkError, OptionError
 from warpsolver.basics.choices import MODELS, MOVING_MODELS
-from warpsolver.basics.errors import LandmarkError, OptionError
 
 OBLIQUE = Rotation.from_euler("xyz", [0.4, -0.7, 1.1]).as_matrix()
 

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from tests.support.fits import affine_basis, clicked_pairs, fitted, points_in_box
+from warpsolver.basics import LandmarkError
 from warpsolver.basics.arrays import spread
 from warpsolver.basics.choices import MOVING_MODELS
-from warpsolver.basics.errors import LandmarkError
 
 
 def thin_plate(a, b):

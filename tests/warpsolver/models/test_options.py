@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from warpsolver.basics.errors import OptionError
+from warpsolver.basics import OptionError
 from warpsolver.kernels import Gaussian, Lobachevsky, Matern, Polyharmonic
 from warpsolver.models.options import Options
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.fits import points_in_box
-from warpsolver.basics.errors import LandmarkError
+from warpsolver.basics import LandmarkError
 from warpsolver.models.pairs import LandmarkPairs
 
 POINTS = points_in_box(4, 3)

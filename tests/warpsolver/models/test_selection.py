@@ -14,7 +14,7 @@ from tests.support.fits import (
     points_in_box,
     sentence,
 )
-from warpsolver.basics.errors import OptionError, UndefinedError
+from warpsolver.basics import OptionError, UndefinedError
 from warpsolver.models.spline import estimator
 from warpsolver.models.spline.sparse import SparseSystem
 from warpsolver.models.spline.spectral import SpectralSystem

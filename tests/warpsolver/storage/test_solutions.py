@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, fitted, points_in_box
+from warpsolver.basics import InputError, SlicerWarpError
 from warpsolver.basics.choices import MODELS
-from warpsolver.basics.errors import InputError, SlicerWarpError
 from warpsolver.kernels import Lobachevsky, Matern
 from warpsolver.mappings import Composition
 from warpsolver.storage.solutions import from_data, to_data

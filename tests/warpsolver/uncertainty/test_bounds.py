@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, fitted, points_in_box
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import lengths, spread
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.uncertainty.bounds import norm_bound, sharp_bound
 
 # The fixed points of the hand in Modersitzki's FAIR. The bounds do not depend on the moving ones.

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.support.fits import box_border, clicked_pairs, codes, direct_weights, fitted, points_in_box, sentence
+from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import lengths
 from warpsolver.basics.choices import MODELS
-from warpsolver.basics.errors import UndefinedError
 from warpsolver.models.spline.variance import PredictionVariance
 
 

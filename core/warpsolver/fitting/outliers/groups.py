@@ -1,6 +1,7 @@
 """Telling a real local deformation, such as a shrinking tumour, from blunders."""
 
 import numpy as np
+import scipy
 
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.models.problem import Problem
@@ -17,10 +18,6 @@ _REMOTE = 2.0  # in median distances from the middle
 
 def moving_together(problem: Problem, misses: Array, suspects: Array, excess: Array) -> Array:
     """The suspects that, with their neighbours, move in a way that tissue could; a mask."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
-
     together = np.zeros(len(problem), bool)
     members = np.flatnonzero(suspects | (excess > _STRAINED))
     steady = np.setdiff1d(np.flatnonzero(~suspects), members)
@@ -28,13 +25,13 @@ def moving_together(problem: Problem, misses: Array, suspects: Array, excess: Ar
         return together
     # Measured where the landmarks are expected in the moving image, which is where the misses are.
     expected = problem.values - np.nan_to_num(misses)
-    gaps, near = KDTree(expected).query(expected[members], min(_NEIGHBOURS + 1, len(problem)))
+    gaps, near = scipy.spatial.KDTree(expected).query(expected[members], min(_NEIGHBOURS + 1, len(problem)))
     own = np.broadcast_to(members[:, None], near.shape)
     difference = lengths(misses[own] - misses[near])
     linked = np.isin(near, members) & (difference <= _MOST_STRAIN * gaps)
-    graph = coo_matrix((np.ones(linked.sum()), (own[linked], near[linked])), shape=(len(problem),) * 2)
-    group_of = connected_components(graph, directed=False)[1]
-    room = KDTree(expected[steady]).query(expected)[0]
+    graph = scipy.sparse.coo_matrix((np.ones(linked.sum()), (own[linked], near[linked])), shape=(len(problem),) * 2)
+    group_of = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+    room = scipy.spatial.KDTree(expected[steady]).query(expected)[0]
     for group in np.flatnonzero(np.bincount(group_of) >= _FEWEST_IN_GROUP):
         rows = np.flatnonzero(group_of == group)
         sizes = lengths(misses[rows])
@@ -59,12 +56,10 @@ def beyond_a_cluster(problem: Problem, misses: Array, suspects: Array, admitted:
 
 def vouched_for(problem: Problem, misses: Array, limits: Array, admitted: Array, doubted: Array) -> Array:
     """The landmarks whose nearest accepted neighbour is a doubted but trusted one with the same miss; a mask."""
-    from scipy.spatial import KDTree
-
     if not doubted.any():
         return doubted
     accepted = np.flatnonzero(admitted | doubted)
-    nearest = accepted[KDTree(problem.sites[accepted]).query(problem.sites)[1]]
+    nearest = accepted[scipy.spatial.KDTree(problem.sites[accepted]).query(problem.sites)[1]]
     return np.asarray(doubted[nearest] & (lengths(misses - misses[nearest]) < limits))
 
 

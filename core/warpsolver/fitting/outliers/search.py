@@ -9,10 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import LandmarkError, Progress
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import LandmarkError
-from warpsolver.basics.progress import Progress
 from warpsolver.fitting.outliers.groups import beyond_a_cluster, moving_together, vouched_for
 from warpsolver.fitting.outliers.trimmed import far_on_one_side, trimmed_misfit
 from warpsolver.models.options import Options
@@ -117,9 +117,7 @@ def _search(problem: Problem, core: Array, trusted: Array, progress: Progress) -
 
 def _nearest_to(problem: Problem, these: Array, among: Array) -> Array:
     """Masks in, mask out."""
-    from scipy.spatial import KDTree
-
-    nearest = KDTree(problem.sites[among]).query(problem.sites[these])[1]
+    nearest = scipy.spatial.KDTree(problem.sites[among]).query(problem.sites[these])[1]
     return np.isin(np.arange(len(problem)), np.flatnonzero(among)[nearest])
 
 
@@ -137,8 +135,6 @@ def _core(problem: Problem) -> Array:
 
 
 def _judge(problem: Problem, judges: Array) -> _Judgement:
-    from scipy.special import fdtri
-
     others = np.setdiff1d(np.arange(len(problem)), judges)
     jury = problem.subset(judges)
     spline = choose_spline(jury, Options(kernel="auto" if len(problem) <= _MOST_BLENDED else "tps"))
@@ -151,7 +147,7 @@ def _judge(problem: Problem, judges: Array) -> _Judgement:
 
     k = problem.dimension
     freedom = 1 / (1 / (k * spline.parts[0][0].freedom) + 1 / _TAIL_FREEDOM)
-    ratio = fdtri(k, freedom, 1 - _FALSE_ALARM / min(len(problem), _MOST_BLENDED))
+    ratio = scipy.special.fdtri(k, freedom, 1 - _FALSE_ALARM / min(len(problem), _MOST_BLENDED))
     # Far outside the landmarks the variance would excuse anything, such as a misplaced decimal point.
     offsets = problem.values - jury.values.mean(axis=0)
     size, remoteness = np.median(lengths(offsets[judges])), np.fmax(lengths(offsets), lengths(offsets - misses))

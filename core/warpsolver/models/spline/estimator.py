@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OptionError
 from warpsolver.kernels import Kernel, Lobachevsky
 from warpsolver.kernels.bending import bending_matrix
 from warpsolver.mappings import KernelMap

@@ -7,10 +7,10 @@ polyharmonic kernels over all smoothing values, weighted by likelihood, from a p
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import OptionError, Progress, no_progress
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.basics.errors import OptionError
-from warpsolver.basics.progress import Progress, no_progress
 from warpsolver.kernels import Kernel, Polyharmonic, Wendland, thin_plate
 from warpsolver.models.estimator import Component
 from warpsolver.models.options import Options
@@ -74,10 +74,8 @@ def _candidate_kernels(problem: Problem, options: Options) -> list[Kernel]:
 
 
 def _candidate_reaches(problem: Problem, options: Options) -> Array:
-    from scipy.spatial import KDTree
-
     sites = np.unique(problem.sites, axis=0)
-    gap = float(np.median(KDTree(sites).query(sites, [2])[0])) if len(sites) > 1 else 0.0
+    gap = float(np.median(scipy.spatial.KDTree(sites).query(sites, [2])[0])) if len(sites) > 1 else 0.0
     if options.trend == "identity":
         # The reach of a local edit stays near the size of the edit, however alike its shifts are.
         shortest = max(_REACH_PER_SHIFT * float(lengths(problem.values).max()), 2 * gap) or problem.scale

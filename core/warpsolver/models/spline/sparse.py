@@ -3,9 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
+from warpsolver.basics import OptionError, UndefinedError
 from warpsolver.basics.arrays import Array, in_chunks
-from warpsolver.basics.errors import OptionError, UndefinedError
 from warpsolver.kernels import Kernel, RadialKernel
 from warpsolver.models.estimator import Component
 from warpsolver.models.problem import Problem
@@ -23,11 +24,9 @@ def _norm_of_support(kernel: Kernel) -> float:
 
 
 def is_sparse(problem: Problem, kernel: Kernel) -> bool:
-    from scipy.spatial import KDTree
-
     if len(problem) < _FEWEST_LANDMARKS or kernel.support == np.inf or len(problem.anchors):
         return False
-    tree = KDTree(problem.sites)
+    tree = scipy.spatial.KDTree(problem.sites)
     return bool(tree.count_neighbors(tree, kernel.support, _norm_of_support(kernel)) <= _MOST_NEIGHBOURS * len(problem))
 
 
@@ -47,25 +46,24 @@ class SparseSystem(System):
     steps_per_decade = 2
 
     def __init__(self, problem: Problem, prior: FullPrior, exclusion_radius: float | None = None) -> None:
-        from scipy import sparse
-        from scipy.spatial import KDTree
-
         super().__init__(problem, prior, exclusion_radius)
         kernel, sites, own = prior.kernel, problem.sites, np.arange(len(problem))
-        a, b = KDTree(sites).query_pairs(kernel.support, _norm_of_support(kernel), output_type="ndarray").T
+        a, b = (
+            scipy.spatial.KDTree(sites).query_pairs(kernel.support, _norm_of_support(kernel), output_type="ndarray").T
+        )
         rows, columns = np.concatenate([a, b, own]), np.concatenate([b, a, own])
         entries = kernel.at_offsets(sites[rows] - sites[columns]) / (problem.noise[rows] * problem.noise[columns])
-        self._matrix = sparse.csc_matrix((entries, (rows, columns)))
-        self._identity = sparse.identity(len(problem), format="csc")
+        self._matrix = scipy.sparse.csc_matrix((entries, (rows, columns)))
+        self._identity = scipy.sparse.identity(len(problem), format="csc")
         self._latest: _Factors | None = None
 
     def _factors(self, smoothing: float) -> _Factors:
-        from scipy.sparse.linalg import splu
-
         if self._latest is None or self._latest.smoothing != smoothing:
             matrix = self._matrix + max(smoothing, _LEAST_SMOOTHING) * self._identity
             try:
-                lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+                lu = scipy.sparse.linalg.splu(
+                    matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+                )
             except RuntimeError as error:
                 raise OptionError(
                     "The kernel's system is singular; choose a narrower width or more smoothing."

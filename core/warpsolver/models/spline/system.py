@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array
-from warpsolver.basics.errors import OptionError
 from warpsolver.kernels import Term
 from warpsolver.mappings import KernelMap
 from warpsolver.models.estimator import Component, ScoreCurve, root_mean_square
