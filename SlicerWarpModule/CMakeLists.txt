@@ -1,6 +1,6 @@
 set(MODULE_NAME SlicerWarpModule)
 
-file(GLOB library RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS SlicerWarpLib/*.py)
+file(GLOB_RECURSE library RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS SlicerWarpLib/*.py)
 
 slicerMacroBuildScriptedModule(
   NAME ${MODULE_NAME}

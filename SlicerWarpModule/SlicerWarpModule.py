@@ -47,7 +47,7 @@ class SlicerWarpModuleWidget(ScriptedLoadableModuleWidget):
 
     def setup(self) -> None:
         super().setup()
-        from SlicerWarpLib.panel import Panel
+        from SlicerWarpLib.ui.panel import Panel
 
         form = slicer.util.loadUI(self.resourcePath("UI/SlicerWarpModule.ui"))
         self.layout.addWidget(form)
@@ -83,8 +83,8 @@ class SlicerWarpModuleTest(ScriptedLoadableModuleTest):
         """Register the sample with one landmark misplaced, and check the transform as Slicer applies it."""
         import numpy as np
 
-        from SlicerWarpLib.sample import add_sample, make_sample
-        from SlicerWarpLib.settings import Role
+        from SlicerWarpLib.logic.sample import add_sample, make_sample
+        from SlicerWarpLib.mrml.settings import Role
 
         slicer.mrmlScene.Clear()
         self.delayDisplay("Registering the sample")

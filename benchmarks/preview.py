@@ -13,9 +13,9 @@ from benchmarks.table import Row
 def preview() -> Iterator[Row]:
     """From MRML's event for a dragged point until the preview transform has changed. Drawing is not included."""
     sys.path.append(str(Path(__file__).parents[1] / "SlicerWarpModule"))
-    from SlicerWarpLib.frames import to_ras
-    from SlicerWarpLib.presenter import Presenter
-    from SlicerWarpLib.volumes import fill_volume
+    from SlicerWarpLib.mrml.coordinates import to_ras
+    from SlicerWarpLib.mrml.volumes import fill_volume
+    from SlicerWarpLib.ui.presenter import Presenter
     from tests.support.mrml import make_scene
 
     scene, logics = make_scene()

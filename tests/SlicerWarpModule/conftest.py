@@ -32,7 +32,7 @@ def case(session):
 
 @pytest.fixture
 def presenter(session):
-    from SlicerWarpLib.presenter import Presenter
+    from SlicerWarpLib.ui.presenter import Presenter
 
     presenter = Presenter(session.scene, session.application)
     yield presenter
@@ -41,7 +41,7 @@ def presenter(session):
 
 @pytest.fixture
 def choose(presenter):
-    from SlicerWarpLib.settings import Role
+    from SlicerWarpLib.mrml.settings import Role
 
     def choose(case):
         for role, node in zip(INPUTS, case.nodes, strict=True):

@@ -18,7 +18,7 @@ runpy.run_path({str(ROOT / "tests/support/scripted_module.py")!r})["install"](No
 sys.path += sys.argv[1:]
 import SlicerWarpModule
 assert "SimpleITK" not in sys.modules
-import SlicerWarpLib.presenter
+import SlicerWarpLib.ui.presenter
 print(*(sys.modules[name].__file__ for name in {PACKAGES}), sep="\\n")
 """
 
@@ -62,6 +62,8 @@ def test_the_installed_extension_carries_everything(tmp_path):
     build, modules = tmp_path / "build", tmp_path / "extension" / "modules"
     subprocess.run(["cmake", "-S", ROOT, "-B", build, f"-DSlicer_DIR={tmp_path}"], check=True)
     subprocess.run(["cmake", "--install", build, "--prefix", modules.parent], check=True)
+    for source in MODULE_FOLDER.rglob("*.py"):
+        assert (modules / source.relative_to(MODULE_FOLDER)).is_file()
     for source in [*MODULE_FOLDER.glob("Resources/*/*"), *ROOT.glob("slicerwarp/report/*.html")]:
         assert (modules / source.relative_to(source.parents[2])).is_file()
     assert [path.startswith(str(modules)) for path in loaded_from(modules, tmp_path)] == [True] * 3
@@ -74,3 +76,15 @@ def test_the_module_uses_only_the_public_package():
                 assert node.module.split(".")[0] not in PACKAGES, path
             elif isinstance(node, ast.Import):
                 assert all(each.name == "slicerwarp" or each.name.split(".")[0] not in PACKAGES for each in node.names)
+
+
+@pytest.mark.parametrize(
+    ("layer", "unwanted"),
+    [("mrml", ["SlicerWarpLib.logic", "SlicerWarpLib.ui"]), ("logic", ["SlicerWarpLib.ui"]), ("ui", [])],
+)
+def test_imports_point_one_way_and_only_the_panel_imports_qt(layer, unwanted):
+    paths = [path for path in (MODULE_FOLDER / "SlicerWarpLib" / layer).rglob("[a-z]*.py") if path.stem != "panel"]
+    names = [".".join(path.relative_to(MODULE_FOLDER).with_suffix("").parts) for path in paths]
+    code = f"import sys, {', '.join(names)}; assert not sys.modules.keys() & {['qt', *unwanted]}"
+    assert names
+    subprocess.run([sys.executable, "-c", code], cwd=MODULE_FOLDER, check=True)

@@ -1,0 +1,113 @@
+"""A finished registration, as ordinary nodes."""
+
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+import slicer
+
+from SlicerWarpLib.logic.smoothing_plot import write_plot
+from SlicerWarpLib.logic.solver_calls import Outcome
+from SlicerWarpLib.mrml.own_nodes import fill_table, output_node, remove_node
+from SlicerWarpLib.mrml.settings import Node, Role, Settings
+from SlicerWarpLib.mrml.transforms import fill_transform, linear_part
+from SlicerWarpLib.mrml.volumes import fill_volume
+
+# Both stay readable with red-green colour blindness.
+_ERROR_COLOURS = [(0.10, 0.20, 0.60), (0.10, 0.60, 0.70), (0.95, 0.90, 0.25), (1.00, 0.50, 0.05), (0.85, 0.05, 0.10)]
+_JACOBIAN_COLOURS = [(0.05, 0.15, 0.70), (0.40, 0.65, 0.95), (0.95, 0.95, 0.95), (0.98, 0.60, 0.35), (0.70, 0.05, 0.10)]
+_SHADES = 256
+_LEAST_JACOBIAN_SPREAD = 0.1
+
+
+def write_outputs(settings: Settings, outcome: Outcome) -> None:
+    result, figures = outcome.result, outcome.result.summary["region"]
+    transform = output_node(settings, Role.TRANSFORM, "vtkMRMLGridTransformNode", "transform")
+    fill_transform(transform, result.transform.GetDisplacementField(), linear_part(result.warp))
+    _write_registered(settings, result.image)
+    if result.error_map is None:
+        remove_node(settings.node(Role.ERROR_MAP))
+    else:
+        node = _map_node(settings, Role.ERROR_MAP, Role.ERROR_COLOURS, "error map", _ERROR_COLOURS)
+        _fill_map(node, result.error_map, 0, _rounded_up(figures["error_radius_mm"]["p95"]), "95% error (mm)")
+    node = _map_node(settings, Role.JACOBIAN_MAP, Role.JACOBIAN_COLOURS, "Jacobian map", _JACOBIAN_COLOURS)
+    _fill_map(node, result.jacobian_map, *_jacobian_range(figures["jacobian"]), "Volume ratio")
+    columns = {
+        # A straight quote would garble the table when Slicer reads it back.
+        "label": [label.replace('"', "”") for label in result.warp.labels],
+        "residual_mm": result.warp.residuals,
+        "leave_one_out_error_mm": result.warp.leave_one_out_errors,
+        "status": result.warp.statuses,
+    }
+    fill_table(output_node(settings, Role.TABLE, "vtkMRMLTableNode", "landmarks"), columns)
+    write_plot(settings, outcome)
+    settings.report = outcome.report
+
+
+def copy_appearance(source: Node, target: Node) -> None:
+    target.CreateDefaultDisplayNodes()
+    shown, display = source.GetVolumeDisplayNode(), target.GetVolumeDisplayNode()
+    if not shown:
+        return
+    if shown.GetColorNodeID():
+        display.SetAndObserveColorNodeID(shown.GetColorNodeID())
+    if display.IsA("vtkMRMLScalarVolumeDisplayNode"):
+        display.SetAutoWindowLevel(False)
+        display.SetWindowLevel(shown.GetWindow(), shown.GetLevel())
+
+
+def _write_registered(settings: Settings, image: sitk.Image) -> None:
+    moving, earlier = settings.node(Role.MOVING_VOLUME), settings.node(Role.REGISTERED)
+    assert moving
+    node = output_node(settings, Role.REGISTERED, moving.GetClassName(), "registered")
+    node.SetVoxelVectorType(moving.GetVoxelVectorType())
+    fill_volume(node, image)
+    if node is not earlier or not settings.report:  # otherwise the user's adjustments stay
+        copy_appearance(moving, node)
+
+
+def _map_node(settings: Settings, role: Role, colour_role: Role, name: str, stops: list[Any]) -> Node:
+    node = output_node(settings, role, "vtkMRMLScalarVolumeNode", name)
+    node.CreateDefaultDisplayNodes()
+    display = node.GetVolumeDisplayNode()
+    if not settings.node(colour_role) or not slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(display):
+        colours = output_node(settings, colour_role, "vtkMRMLColorTableNode", f"{name} colours")
+        _fill_colours(colours, stops)
+        display.SetAndObserveColorNodeID(colours.GetID())
+    return node
+
+
+def _fill_colours(node: Node, stops: list[Any]) -> None:
+    places = np.linspace(0, len(stops) - 1, _SHADES)
+    shades = np.transpose([np.interp(places, range(len(stops)), channel) for channel in np.transpose(stops)])
+    with slicer.util.NodeModify(node):
+        node.SetTypeToUser()
+        node.SetHideFromEditors(False)  # or the Save dialog passes over it
+        node.SetNumberOfColors(_SHADES)
+        node.GetLookupTable().SetTableRange(0, _SHADES - 1)
+        for index, shade in enumerate(shades):
+            node.SetColor(index, str(index), *shade, 1.0)
+
+
+def _fill_map(node: Node, image: sitk.Image, low: float, high: float, title: str) -> None:
+    display = node.GetVolumeDisplayNode()
+    display.SetAutoWindowLevel(False)
+    display.SetWindowLevelMinMax(low, high)
+    fill_volume(node, image)
+    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
+    legend.SetTitleText(title)
+    legend.SetLabelFormat("%5.3g")  # Slicer fits the font to the labels, so short ones would be huge
+
+
+def _rounded_up(value: float) -> float:
+    """To a number whose quarters, which the legend shows, are round too."""
+    decade = 10.0 ** np.floor(np.log10(max(value, 1e-3)))
+    return float(decade * next(step for step in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if step * decade >= value))
+
+
+def _jacobian_range(figures: dict[str, float]) -> tuple[float, float]:
+    """White is no change of volume, unless the images differ in scale or are mirrored. A fold is at the very end."""
+    centre = 1.0 if 0.5 < figures["median"] < 2 else float(f"{figures['median']:.2g}") or 1.0
+    widest = max(figures["max"] - centre, centre - figures["min"], _LEAST_JACOBIAN_SPREAD * abs(centre))
+    spread = min(_rounded_up(widest), abs(centre))
+    return centre - spread, centre + spread

@@ -1,0 +1,177 @@
+"""What the module does to a scene. It knows no Qt and no threads; scripts can use it as it is."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import slicerwarp as sw
+from SlicerWarpLib.logic import solver_calls
+from SlicerWarpLib.logic.guide_markers import Guides
+from SlicerWarpLib.logic.input_reading import Inputs, read_inputs, read_pairs, read_volumes, shown_apart
+from SlicerWarpLib.logic.outputs import write_outputs
+from SlicerWarpLib.logic.placing import Placer, new_point_list
+from SlicerWarpLib.logic.preview import Preview
+from SlicerWarpLib.logic.slice_views import Views
+from SlicerWarpLib.logic.solver_calls import Outcome, Progress, Sketch
+from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.pairs import PairRow
+from SlicerWarpLib.mrml.settings import INPUT_NAMES, POINTS, Node, Role, Settings, Side
+
+_PREVIEW_NODES = 2000
+_SLOW_PREVIEW_NODES = 600  # the moving models solve a fit at every node
+
+
+class Logic:
+    def __init__(self, scene: Node, application: Node) -> None:
+        self.settings = Settings(scene)
+        self.views = Views(self.settings, application)
+        self.preview = Preview(self.settings)
+        self.guides = Guides(self.settings, self.views)
+        self.placer = Placer(self.settings, application)
+        self.outcome: Outcome | None = None
+        self._application = application
+
+    def run(self, fixed: Node, moving: Node, fixed_points: Node, moving_points: Node, **choices: Any) -> sw.Result:
+        """Register and write the outputs before returning. `choices` are fields of `Choices`."""
+        for role, node in zip(INPUT_NAMES, (fixed, moving, fixed_points, moving_points), strict=True):
+            self.choose(role, node)
+        self.change(**choices)
+        outcome = self.registration(read_inputs(self.settings, read_pairs(self.settings)))(lambda stage, share: None)
+        self.publish(outcome)
+        return outcome.result
+
+    def choose(self, role: Role, node: Node | None) -> None:
+        if node is self.settings.node(role):
+            return
+        self.placer.stop()
+        for output in (Role.REGISTERED, Role.ERROR_MAP, Role.JACOBIAN_MAP):
+            if node and node is self.settings.node(output):  # an input is never overwritten
+                self.settings.set_node(output, None)
+        self.settings.set_node(role, node)
+        self.forget_result()
+
+    def change(self, **choices: Any) -> None:
+        self.settings.choices = dataclasses.replace(self.settings.choices, **choices)
+
+    def forget_result(self) -> None:
+        """The outputs stay in the scene, but nothing is said of them any more."""
+        self.outcome = self.settings.report = None
+        self.guides.remove_suggestion()
+        self.guides.remove_region()
+        self.end_preview()
+
+    def registration(self, inputs: Inputs) -> Callable[[Progress], Outcome]:
+        """The work of a full registration, on copies of the inputs."""
+        images = inputs.fixed.image(inputs.dimension), inputs.moving.image(inputs.dimension)
+        return functools.partial(solver_calls.register, inputs.snapshot, *images)
+
+    def sketching(self, inputs: Inputs) -> Callable[[Progress], Sketch]:
+        """The work of a preview."""
+        slow = inputs.snapshot.fit_options["model"].startswith(("mls", "mrls"))
+        grid = inputs.fixed.coarse_grid(inputs.dimension, _SLOW_PREVIEW_NODES if slow else _PREVIEW_NODES)
+        return functools.partial(solver_calls.sketch, inputs.snapshot, grid)
+
+    def publish(self, outcome: Outcome) -> None:
+        first = not self.settings.report
+        self._application.PauseRender()
+        try:
+            write_outputs(self.settings, outcome)
+            self.outcome = outcome
+            self.guides.remove_suggestion()
+            self.preview.remove()
+            if first and not self.views.show_both_apart:
+                self.views.arrange()
+            elif first:
+                self.views.confine_points()
+            self.show_overlay()
+        finally:
+            self._application.ResumeRender()
+
+    def show_preview(self, sketch: Sketch, inputs: Inputs) -> None:
+        self.preview.show(sketch.field, inputs.moving)
+        self.show_overlay()
+
+    def end_preview(self) -> None:
+        if self.preview.volume:
+            self.preview.remove()
+            self.show_overlay()
+
+    def show_overlay(self) -> None:
+        """None while pairs are placed, since a click on a blend may be aimed at the wrong volume's anatomy."""
+        choices, shown = self.settings.choices, None
+        if choices.overlay in tuple(Role) and self.settings.report and not self.placer.target:
+            shown = self.preview.volume or self.settings.node(Role(choices.overlay))
+        self.views.overlay(shown, choices.opacity)
+
+    def arrange_views(self) -> None:
+        read_volumes(self.settings)
+        self.views.arrange()
+        self.show_overlay()
+
+    def start_placing(self) -> None:
+        read_volumes(self.settings)
+        for side, role in POINTS.items():
+            if not self.settings.node(role):
+                self.choose(role, new_point_list(self.settings.scene, side, f"{side.capitalize()} points"))
+        if warning := shown_apart(self.settings):
+            raise sw.InputError(warning)
+        if not self.views.show_both_apart:
+            self.views.arrange()
+        self.views.confine_points()
+        self.placer.start()
+        self._lead_to_target()
+
+    def follow_placing(self) -> None:
+        was_placing = bool(self.placer.target)
+        if self.placer.follow():
+            self._lead_to_target()
+        elif was_placing and not self.placer.target:
+            self.show_overlay()
+
+    def stop_placing(self) -> None:
+        if self.placer.target:
+            self.placer.stop()
+            self.show_overlay()
+
+    def jump_to(self, row: PairRow) -> None:
+        """Centre each side's views on its point. For a moving point yet to come, on where the warp expects it."""
+        places = {
+            side: node.GetNthControlPointPositionWorld(row.indices[side])
+            for side in Side
+            if side not in row.unplaced and (node := self.settings.node(POINTS[side]))
+        }
+        if row.unplaced == (Side.MOVING,):
+            self._jump_to_partner(places[Side.FIXED])
+        for side, ras in places.items():
+            self.views.jump(side, ras)
+
+    def show_suggestion(self, lps: Any) -> None:
+        self.guides.show_suggestion(lps)
+        self.views.jump(Side.FIXED, coordinates.to_ras(lps))
+        self._jump_to_partner(coordinates.to_ras(lps))
+
+    def delete_pair(self, row: PairRow) -> None:
+        nodes = {side: node for side in Side if (node := self.settings.node(POINTS[side]))}
+        if locked := [node.GetName() for node in nodes.values() if node.GetFixedNumberOfControlPoints()]:
+            raise sw.InputError(f"{locked[0]} has a fixed number of points; switch the pair off instead.")
+        for side, node in nodes.items():
+            if row.indices[side] is not None:
+                node.RemoveNthControlPoint(row.indices[side])
+
+    def _lead_to_target(self) -> None:
+        self.show_overlay()
+        if not (target := self.placer.target):
+            return
+        if target.row.unplaced == (Side.MOVING,) and (fixed := self.settings.node(Role.FIXED_POINTS)):
+            self._jump_to_partner(fixed.GetNthControlPointPositionWorld(target.row.indices[Side.FIXED]))
+        elif target.row.unplaced == (Side.FIXED,):
+            self.jump_to(target.row)
+
+    def _jump_to_partner(self, fixed_ras: Any) -> None:
+        result, moving = self.settings.node(Role.TRANSFORM), self.settings.node(Role.MOVING_VOLUME)
+        if result and moving and self.settings.report:
+            warped = coordinates.is_under(moving, result)
+            self.views.jump(
+                Side.MOVING, fixed_ras if warped else result.GetTransformFromParent().TransformPoint(fixed_ras)
+            )

@@ -1,0 +1,184 @@
+"""The two point lists, as rows of pairs."""
+
+import json
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import slicer
+
+import slicerwarp as sw
+from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.settings import Node, Side
+from SlicerWarpLib.mrml.volumes import Volume
+
+DEFINED = slicer.vtkMRMLMarkupsNode.PositionDefined
+SKIPPED = slicer.vtkMRMLMarkupsNode.PositionMissing
+
+
+class Mark(StrEnum):
+    """Attributes of the fixed list, each a JSON list of its control points' IDs."""
+
+    OFF = "SlicerWarp.Off"
+    TRUSTED = "SlicerWarp.Trusted"
+
+
+class PointList:
+    """A list's rows as they are now, placed or not."""
+
+    def __init__(self, node: Node, result: Node | None) -> None:
+        rows = range(node.GetNumberOfControlPoints())
+        self.node = node
+        self.ids = [node.GetNthControlPointID(row) for row in rows]
+        self.labels = [node.GetNthControlPointLabel(row) for row in rows]
+        self.states = np.array([node.GetNthControlPointPositionStatus(row) for row in rows], int)
+        self.placed = self.states == DEFINED
+        own = [node.GetNthControlPointPosition(row) for row in rows]
+        self.ras = coordinates.transformed(coordinates.placement(node, result), own)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def flatten_onto(self, volume: Volume) -> list[sw.Finding]:
+        """A click on a single slice may lie anywhere within its thickness, which would tilt the warp."""
+        if volume.slice_plane is None:
+            return []
+        origin, normal = volume.slice_plane
+        heights = (self.ras - origin) @ normal / (normal @ normal)
+        self.ras = self.ras - np.outer(heights, normal)
+        if not len(rows := np.flatnonzero(self.placed & (np.abs(heights) > 0.5))):
+            return []
+        sentence = (
+            f"{volume.subject} is one slice, and the points of {self.node.GetName()} that lie off it were projected "
+            f"onto it: {', '.join(self.labels[row] or str(row + 1) for row in rows)}."
+        )
+        return [sw.Finding("landmarks-projected", sentence, "warning")]
+
+    def landmarks(self, count: int, dimension: int = 3, off: Any = (), trusted: Any = None) -> sw.Landmarks:
+        """The first `count` rows, with the `off` rows left out like unplaced ones."""
+        rows = np.arange(len(self))[:count]
+        return sw.make_landmarks(
+            coordinates.to_lps(self.ras)[rows, :dimension],
+            self.labels[:count],
+            placed=self.placed[rows] & ~np.isin(rows, off),
+            name=self.node.GetName(),
+            trusted=None if trusted is None else np.isin(rows, trusted),
+        )
+
+
+@dataclass(frozen=True)
+class PairRow:
+    """A row of the table. An index is None where that list has no point for the pair."""
+
+    key: str  # stays the same while points are moved, added and deleted
+    label: str
+    indices: dict[Side, int | None]
+    unplaced: tuple[Side, ...]
+    skipped: bool
+    off: bool
+    trusted: bool
+
+    @property
+    def is_used(self) -> bool:
+        return not (self.unplaced or self.off)
+
+
+class PairedLists:
+    """Every point of both lists in one row or another. `problem` says why they cannot be paired, if so."""
+
+    def __init__(self, fixed: PointList, moving: PointList, pair_by: Any) -> None:
+        self.lists, self.pair_by = {Side.FIXED: fixed, Side.MOVING: moving}, pair_by
+        self.problem: sw.SlicerWarpError | None = None
+        self._marks = {mark: _marked(fixed.node, mark) for mark in Mark}
+        # Rows at the end that are empty in both lists only wait for a click.
+        self._count = 1 + int(max(np.flatnonzero(each.placed).max(initial=-1) for each in (fixed, moving)))
+        self.by_label = pair_by != "order" and (not len(fixed) or bool(set(fixed.labels) & set(moving.labels) - {""}))
+        partners: dict[int, int] = {}
+        try:
+            pairs = sw.pair_landmarks(fixed.landmarks(self._count), moving.landmarks(self._count), pair_by=pair_by)
+            partners = dict(zip(pairs.fixed_rows.tolist(), pairs.moving_rows.tolist(), strict=True))
+            self.by_label = any(finding.code == "paired-by-label" for finding in pairs.findings)
+        except sw.SlicerWarpError as error:
+            self.problem = error
+        self.rows = self._rows(partners)
+
+    def for_fit(self, dimension: int) -> tuple[sw.Landmarks, sw.Landmarks, Any]:
+        """Both lists and a `pair_by` that give exactly the rows that are used, in their order."""
+        if self.problem:
+            raise self.problem
+        fixed, moving = self.lists.values()
+        off = {side: [row.indices[side] for row in self.rows if row.off] for side in Side}
+        trusted = [row.indices[Side.FIXED] for row in self.rows if row.trusted]
+        lists = (
+            fixed.landmarks(self._count, dimension, off[Side.FIXED], trusted),
+            moving.landmarks(self._count, dimension, off[Side.MOVING]),
+        )
+        wanted = [tuple(row.indices.values()) for row in self.rows if row.is_used]
+        # Switching pairs off can change what "auto" makes of the rest.
+        for pair_by in (self.pair_by, "label" if self.by_label else "order"):
+            pairs = sw.pair_landmarks(*lists, pair_by=pair_by)
+            if list(zip(pairs.fixed_rows.tolist(), pairs.moving_rows.tolist(), strict=True)) == wanted:
+                return *lists, pair_by
+        raise sw.LandmarkError("It is not clear which points belong together; give matching points the same label.")
+
+    def set_mark(self, row: PairRow, mark: Mark, value: bool) -> None:
+        fixed, index = self.lists[Side.FIXED], row.indices[Side.FIXED]
+        if index is None:
+            raise sw.LandmarkError(f"{row.label} has no fixed point yet; place it, or delete the pair.")
+        if fixed.ids.count(fixed.ids[index]) > 1:  # as in some hand-made files
+            fixed.node.ResetNthControlPointID(index)
+        own = {fixed.node.GetNthControlPointID(index)}
+        _store(fixed.node, mark, self._marks[mark] | own if value else self._marks[mark] - own)
+
+    def forget_deleted_points(self) -> None:
+        """Slicer may give a deleted point's ID to a new one, which must not inherit its marks."""
+        fixed = self.lists[Side.FIXED]
+        for mark, ids in self._marks.items():
+            if not ids <= set(fixed.ids):
+                _store(fixed.node, mark, ids & set(fixed.ids))
+
+    def _rows(self, partners: dict[int, int]) -> list[PairRow]:
+        fixed, moving = self.lists.values()
+        spare = dict.fromkeys(sorted(set(range(len(moving))) - set(partners.values())))
+        rows = []
+        for index, label in enumerate(fixed.labels):
+            if (partner := partners.get(index)) is None:
+                alike = (
+                    other for other in spare if (moving.labels[other] == label if self.by_label else other == index)
+                )
+                # Two placed points that the pairing left apart stay apart.
+                usable = (
+                    other for other in alike if self.problem or not (fixed.placed[index] and moving.placed[other])
+                )
+                if (partner := next(usable, None)) is not None:
+                    del spare[partner]
+            rows.append(self._row(index, partner))
+        return rows + [self._row(None, index) for index in spare]
+
+    def _row(self, fixed: int | None, moving: int | None) -> PairRow:
+        indices = {Side.FIXED: fixed, Side.MOVING: moving}
+        present = {side: (self.lists[side], index) for side, index in indices.items() if index is not None}
+        first, (points, index) = next(iter(present.items()))
+        label = next(filter(None, (each.labels[row] for each, row in present.values())), str(index + 1))
+        point_id = points.ids[index]
+        return PairRow(
+            key=f"{first} {point_id}" + (f" {index}" if points.ids.count(point_id) > 1 else ""),
+            label=label,
+            indices=indices,
+            unplaced=tuple(side for side in Side if side not in present or not self.lists[side].placed[indices[side]]),
+            skipped=any(each.states[row] == SKIPPED for each, row in present.values()),
+            off=fixed is not None and point_id in self._marks[Mark.OFF],
+            trusted=fixed is not None and point_id in self._marks[Mark.TRUSTED],
+        )
+
+
+def _marked(node: Node, mark: Mark) -> set[str]:
+    try:
+        return set(json.loads(node.GetAttribute(mark.value) or "[]"))
+    except (ValueError, TypeError):
+        return set()
+
+
+def _store(node: Node, mark: Mark, ids: set[str]) -> None:
+    node.SetAttribute(mark.value, json.dumps(sorted(ids)) if ids else None)

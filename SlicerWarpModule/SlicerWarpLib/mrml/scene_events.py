@@ -1,0 +1,109 @@
+"""Noticing what happens to the scene and the inputs."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any
+
+import slicer
+import vtk
+
+from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.settings import INPUT_NAMES, Node, Role, Settings
+
+_Markups, _Scene = slicer.vtkMRMLMarkupsNode, slicer.vtkMRMLScene
+_MODIFIED, _TRANSFORMED = vtk.vtkCommand.ModifiedEvent, slicer.vtkMRMLTransformableNode.TransformModifiedEvent
+
+
+class Change(Enum):
+    POINTS = auto()
+    GRABBED = auto()
+    RELEASED = auto()
+    CLOSING = auto()
+    OPENED = auto()
+    OTHER = auto()
+
+
+_SCENE_EVENTS = {
+    _Scene.StartCloseEvent: Change.CLOSING,
+    _Scene.EndImportEvent: Change.OPENED,
+    _Scene.EndCloseEvent: Change.OTHER,
+    _Scene.EndBatchProcessEvent: Change.OTHER,
+    _Scene.NodeAddedEvent: Change.OTHER,
+    _Scene.NodeRemovedEvent: Change.OTHER,
+}
+_POINT_EVENTS = {
+    _Markups.PointModifiedEvent: Change.POINTS,
+    _Markups.PointAddedEvent: Change.POINTS,
+    _Markups.PointRemovedEvent: Change.POINTS,
+    _Markups.PointStartInteractionEvent: Change.GRABBED,
+    _Markups.PointEndInteractionEvent: Change.RELEASED,
+    _TRANSFORMED: Change.OTHER,
+    _MODIFIED: Change.OTHER,
+}
+_VOLUME_EVENTS = dict.fromkeys([_MODIFIED, _TRANSFORMED, slicer.vtkMRMLVolumeNode.ImageDataModifiedEvent], Change.OTHER)
+
+
+class Watcher:
+    """Calls `notify` from within MRML's events, where the scene may be half changed: it should only take note."""
+
+    def __init__(self, settings: Settings, application: Node, notify: Callable[[Change], None]) -> None:
+        self._settings, self._application, self._notify = settings, application, notify
+        self._tags: dict[Node, list[int]] = {}
+        self._inputs: dict[Role, Node] = {}
+        self._under_result: dict[Node, object] = {}
+        self.refresh()
+
+    def refresh(self) -> dict[Role, str]:
+        """Follow the present inputs. Returns those that were "deleted" or "hardened" since the last call."""
+        settings, result = self._settings, self._settings.node(Role.TRANSFORM)
+        lost = {}
+        for role, node in self._inputs.items():
+            content = self._under_result.get(node)
+            if not node.GetScene():
+                lost[role] = "deleted"
+            elif content is not None and not coordinates.is_under(node, result) and content != _content(node):
+                lost[role] = "hardened"
+        self._inputs = {role: node for role in INPUT_NAMES if (node := settings.node(role))}
+        self._under_result = {
+            node: _content(node) for node in self._inputs.values() if coordinates.is_under(node, result)
+        }
+        wanted = {settings.scene: _SCENE_EVENTS}
+        for node in (settings.parameter_node, self._application.GetInteractionNode()):
+            if node:
+                wanted[node] = {_MODIFIED: Change.OTHER}
+        for node in self._inputs.values():
+            wanted[node] = _POINT_EVENTS if node.IsA("vtkMRMLMarkupsNode") else _VOLUME_EVENTS
+        self._observe(wanted)
+        return lost
+
+    def forget_inputs(self) -> None:
+        self._inputs, self._under_result = {}, {}
+
+    def close(self) -> None:
+        self.forget_inputs()
+        self._observe({})
+
+    def _observe(self, wanted: dict[Node, dict[Any, Change]]) -> None:
+        for node in self._tags.keys() - wanted.keys():
+            for tag in self._tags.pop(node):
+                node.RemoveObserver(tag)
+        for node in wanted.keys() - self._tags.keys():
+            self._tags[node] = [
+                node.AddObserver(event, self._callback(event, change)) for event, change in wanted[node].items()
+            ]
+
+    def _callback(self, event: int, change: Change) -> Callable[[Node, str], None]:
+        def callback(node: Node, _: str) -> None:
+            # A script may attach and harden a node between two refreshes.
+            if event == _TRANSFORMED and coordinates.is_under(node, self._settings.node(Role.TRANSFORM)):
+                self._under_result.setdefault(node, _content(node))
+            self._notify(change)
+
+        return callback
+
+
+def _content(node: Node) -> object:
+    """Something that hardening a warp changes."""
+    if node.IsA("vtkMRMLMarkupsNode"):
+        return [tuple(node.GetNthControlPointPosition(row)) for row in range(node.GetNumberOfControlPoints())]
+    return node.GetImageData().GetMTime() if node.GetImageData() else 0

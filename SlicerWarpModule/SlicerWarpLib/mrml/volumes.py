@@ -1,0 +1,157 @@
+"""Volume nodes, to and from SimpleITK images."""
+
+import itertools
+import zlib
+from functools import cached_property
+
+import numpy as np
+import SimpleITK as sitk
+import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+
+import slicerwarp as sw
+from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.coordinates import Array
+from SlicerWarpLib.mrml.settings import Node, Side
+
+VOLUME_CLASSES = ("vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode", "vtkMRMLVectorVolumeNode")
+
+_PROBES = np.array(list(itertools.product((0, 0.3, 0.7, 1), repeat=3)))  # shares of a volume's sides
+
+_checksums: dict[tuple[int, bool], int] = {}
+
+
+class Volume:
+    """An input volume as it lies in the world."""
+
+    def __init__(self, node: Node, side: Side, result: Node | None) -> None:
+        self.node, self.subject = node, f"The {side} volume, {node.GetName()},"
+        data = node.GetImageData()
+        if node.GetClassName() not in VOLUME_CLASSES:
+            raise sw.InputError(f"{self.subject} is not a scalar, label or colour volume; choose one that is.")
+        if not data or not data.GetPointData().GetScalars() or not data.GetNumberOfPoints():
+            raise sw.InputError(f"{self.subject} has no voxels; choose another.")
+        self._placement = coordinates.placement(node, result)
+        self._linear = coordinates.linear_matrix(self._placement)
+        if self._linear is not None and not abs(np.linalg.det(self._linear)) > 0:
+            raise sw.InputError(f"{self.subject} is flattened by its transform; correct or remove the transform.")
+
+    @cached_property
+    def signature(self) -> list[object]:
+        """Changes with the voxels and with their place, but not on saving and reopening."""
+        data = self.node.GetImageData()
+        return [data.GetDimensions(), _checksum(data, self._is_left_handed), (self._probes.round(3) + 0.0).tolist()]
+
+    @property
+    def findings(self) -> list[sw.Finding]:
+        sentence = f"{self.subject} is under a non-linear transform, so a copy was resampled through that first."
+        return [sw.Finding("non-linear-parent", sentence)] if self._linear is None else []
+
+    @property
+    def data(self) -> Node:
+        return self._flattened.GetImageData()
+
+    @cached_property
+    def matrix(self) -> Array:
+        """From the indices of `data` to the world."""
+        own = _own_matrix(self._flattened)
+        return own if self._linear is None else np.asarray(self._linear @ own)
+
+    @property
+    def slice_plane(self) -> tuple[Array, Array] | None:
+        """A point and a normal as long as the slice is thick, if this is one flat slice."""
+        size = self.node.GetImageData().GetDimensions()
+        if size.count(1) != 1 or self._linear is None:
+            return None
+        normal = np.cross(*np.delete(self.matrix[:3, :3].T, size.index(1), axis=0))
+        return self.matrix[:3, 3], normal * (normal @ self.matrix[:3, size.index(1)]) / (normal @ normal)
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it lies as Slicer lays a 2D file, which the command line would register in 2D."""
+        flat = self.slice_plane is not None and self.node.GetImageData().GetDimensions()[2] == 1
+        return flat and np.allclose([self.matrix[2], self.matrix[:, 2]], [0, 0, 1, 0], rtol=0, atol=1e-9)
+
+    def image(self, dimension: int) -> sitk.Image:
+        """A copy, which other threads may use."""
+        scalars = self.data.GetPointData().GetScalars()
+        shape, vector = self.data.GetDimensions()[:dimension][::-1], scalars.GetNumberOfComponents() > 1
+        voxels = vtk_to_numpy(scalars).reshape(*shape, *[-1] * vector)
+        return coordinates.set_geometry(sitk.GetImageFromArray(voxels, isVector=vector), self.matrix)
+
+    def shared_data(self) -> Node:
+        """The same voxels, not copied, for another node to show under `matrix`."""
+        shared = vtk.vtkImageData()
+        shared.SetDimensions(self.data.GetDimensions())
+        shared.GetPointData().SetScalars(self.data.GetPointData().GetScalars())
+        return shared
+
+    def coarse_grid(self, dimension: int, node_count: int) -> sitk.Image:
+        """An empty image of about that many voxels, whose centres span the volume."""
+        if self._linear is None:  # its bounding box, which spares the resampling
+            matrix, cells = np.eye(4), np.ceil(np.ptp(self._probes, axis=0))
+            matrix[:3, 3] = self._probes.min(axis=0)
+        else:
+            matrix, cells = self.matrix, np.subtract(self.data.GetDimensions(), 1)
+        sides = cells * np.linalg.norm(matrix[:3, :3], axis=0)
+        step = (sides[cells > 0].prod() / node_count) ** (1 / max(1, int(np.count_nonzero(cells))))
+        coarse = np.minimum(np.ceil(sides / step), cells)
+        scale = np.diag([*np.maximum(cells, 1) / np.maximum(coarse, 1), 1])
+        image = sitk.Image([int(count) + 1 for count in coarse[:dimension]], sitk.sitkUInt8)
+        return coordinates.set_geometry(image, matrix @ scale)
+
+    @property
+    def _is_left_handed(self) -> bool:
+        """Slicer reverses the slices of such a volume when it reads it back."""
+        return bool(np.linalg.det(_own_matrix(self.node)) < 0)
+
+    @cached_property
+    def _probes(self) -> Array:
+        """The world positions of a few voxels throughout the volume."""
+        matrix, last = _own_matrix(self.node), np.subtract(self.node.GetImageData().GetDimensions(), 1)
+        indices = np.abs(np.subtract(_PROBES, (0, 0, self._is_left_handed))) * last
+        return coordinates.transformed(self._placement, indices @ matrix[:3, :3].T + matrix[:3, 3])
+
+    @cached_property
+    def _flattened(self) -> Node:
+        if self._linear is not None:
+            return self.node
+        copy, data = getattr(slicer, self.node.GetClassName())(), vtk.vtkImageData()
+        data.DeepCopy(self.node.GetImageData())
+        copy.CopyOrientation(self.node)
+        copy.SetAndObserveImageData(data)
+        copy.ApplyTransform(self._placement)
+        return copy
+
+
+def _own_matrix(node: Node) -> Array:
+    """From the first stored voxel, which need not have the index 0."""
+    matrix, shift = vtk.vtkMatrix4x4(), np.eye(4)
+    node.GetIJKToRASMatrix(matrix)
+    shift[:3, 3] = node.GetImageData().GetExtent()[::2]
+    return np.asarray(slicer.util.arrayFromVTKMatrix(matrix) @ shift)
+
+
+def _checksum(data: Node, reverse: bool) -> int:
+    """Remembered by modification time, which VTK never gives to two objects."""
+    if (key := (data.GetMTime(), reverse)) not in _checksums:
+        slices, checksum = vtk_to_numpy(data.GetPointData().GetScalars()).reshape(data.GetDimensions()[2], -1), 0
+        for voxels in slices[::-1] if reverse else slices:
+            checksum = zlib.crc32(voxels, checksum)
+        _checksums[key] = checksum
+    return _checksums[key]
+
+
+def fill_volume(node: Node, image: sitk.Image) -> None:
+    data = image_data(sitk.GetArrayViewFromImage(image), image)
+    with slicer.util.NodeModify(node):
+        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(coordinates.index_to_ras(image)))
+        node.SetAndObserveImageData(data)
+
+
+def image_data(values: Array, like: sitk.Image) -> Node:
+    data = vtk.vtkImageData()
+    data.SetDimensions([*like.GetSize(), 1][:3])
+    data.GetPointData().SetScalars(numpy_to_vtk(values.reshape(like.GetNumberOfPixels(), -1), deep=True))
+    return data

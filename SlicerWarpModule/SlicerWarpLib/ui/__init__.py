@@ -1,0 +1,1 @@
+"""The panel, and what it does for the user."""

@@ -1,0 +1,1 @@
+"""One object for each thing that the user does. `Presenter` lists their actions."""

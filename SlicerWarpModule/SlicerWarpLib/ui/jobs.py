@@ -1,0 +1,84 @@
+"""Work on other threads, with results handed back on the main one."""
+
+import threading
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any
+
+import slicerwarp as sw
+from SlicerWarpLib.logic.solver_calls import Progress
+
+
+class Lane(Enum):
+    """A lane runs one job at a time. The progress bar shows the first of these that is busy."""
+
+    TASK = auto()
+    UPDATE = auto()
+    REGION = auto()
+    PREVIEW = auto()
+
+
+class Job:
+    def __init__(self, stage: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        self.stage, self.share, self.cancelled = stage, 0.0, False
+        self._done = done
+        self._value: Any = None
+        self._error: Exception | None = None
+        self.thread = threading.Thread(target=self._run, args=(work,), name="SlicerWarp", daemon=True)
+        self.thread.start()
+
+    def deliver(self) -> None:
+        """Call `done` with the result, or raise what the work raised."""
+        if self._error:
+            raise self._error
+        self._done(self._value)
+
+    def _run(self, work: Callable[[Progress], Any]) -> None:
+        try:
+            self._value = work(self._progress)
+        except Exception as error:
+            self._error = error
+
+    def _progress(self, stage: str, share: float) -> None:
+        if self.cancelled:
+            raise sw.CancelledError("Cancelled.")
+        self.stage, self.share = stage or self.stage, share
+
+
+class Jobs:
+    def __init__(self) -> None:
+        self._running: dict[Lane, Job] = {}
+        self._abandoned: list[Job] = []
+
+    def __contains__(self, lane: Lane) -> bool:
+        return lane in self._running
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._running or self._abandoned)
+
+    @property
+    def shown(self) -> Job | None:
+        return next((self._running[lane] for lane in Lane if lane in self and lane is not Lane.PREVIEW), None)
+
+    def start(self, lane: Lane, stage: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        self.cancel(lane)
+        self._running[lane] = Job(stage, work, done)
+
+    def cancel(self, *lanes: Lane) -> None:
+        """Their results are dropped at once; their threads end at the next report of progress."""
+        for lane in lanes:
+            if job := self._running.pop(lane, None):
+                job.cancelled = True
+                self._abandoned.append(job)
+
+    def wait(self, seconds: float) -> tuple[Lane, Job] | None:
+        """A job that has finished, if there is one within that time.
+
+        Slicer's event loop keeps Python's lock, so other threads advance only while the main one waits here.
+        """
+        if jobs := [*(self._running[lane] for lane in reversed(Lane) if lane in self), *self._abandoned]:
+            jobs[0].thread.join(seconds)
+        self._abandoned = [job for job in self._abandoned if job.thread.is_alive()]
+        lane = next((lane for lane, job in self._running.items() if not job.thread.is_alive()), None)
+        return (lane, self._running.pop(lane)) if lane else None
