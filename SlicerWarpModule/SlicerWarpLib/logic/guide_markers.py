@@ -7,7 +7,7 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk
 
 from SlicerWarpLib.logic.slice_views import Views
-from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.coordinates import to_ras
 from SlicerWarpLib.mrml.own_nodes import output_node, passing_node, remove_node
 from SlicerWarpLib.mrml.settings import Node, Role, Settings, Side
 
@@ -23,7 +23,7 @@ class Guides:
         """Only a marker: a pair made from the warp's own prediction would confirm the warp, not test it."""
         self.remove_suggestion()
         self.suggestion = node = passing_node(self._settings.scene, "vtkMRMLMarkupsFiducialNode", "suggestion")
-        node.AddControlPoint(coordinates.to_ras(lps), "next")
+        node.AddControlPoint(ras := to_ras(lps), "next")
         node.SetLocked(True)
         self._views.confine(node, Side.FIXED)
         display = node.GetDisplayNode()
@@ -31,6 +31,8 @@ class Guides:
         display.SetSelectedColor(*_GREEN)
         display.SetGlyphType(display.StarBurst2D)
         display.SetGlyphScale(8)
+        self._views.jump(Side.FIXED, ras)
+        self._views.jump_to_partner(ras)
 
     def remove_suggestion(self) -> None:
         remove_node(self.suggestion)
@@ -38,7 +40,7 @@ class Guides:
 
     def show_region(self, region: Any) -> None:
         """A 2D region becomes a wall through the picture, so that the slice view cuts it."""
-        vertices, faces = coordinates.to_ras(region.vertices), region.faces
+        vertices, faces = to_ras(region.vertices), region.faces
         if region.vertices.shape[1] == 2:
             faces = np.hstack([faces, faces[:, ::-1] + len(vertices)])
             vertices = np.vstack([np.add(vertices, (0, 0, side)) for side in (-1, 1)])
@@ -51,8 +53,8 @@ class Guides:
         node = output_node(self._settings, Role.SAFE_REGION, "vtkMRMLModelNode", "fold-free region")
         node.SetAndObservePolyData(surface)
         node.SetSelectable(False)  # or a point dragged in 3D would stick to it
-        result: Any = self._settings.node(Role.TRANSFORM)
-        if coordinates.is_under(self._settings.node(Role.MOVING_POINTS), result):
+        result = self._settings.node(Role.TRANSFORM)
+        if result and self._settings.is_warped(self._settings.node(Role.MOVING_POINTS)):
             node.SetAndObserveTransformNodeID(result.GetID())
         self._views.confine(node, Side.MOVING)
         display = node.GetDisplayNode()

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import slicerwarp as sw
-from SlicerWarpLib.mrml import coordinates
 from SlicerWarpLib.mrml.pairs import PairedLists, PointList
-from SlicerWarpLib.mrml.settings import INPUT_NAMES, POINTS, VOLUME, Role, Settings, Side
+from SlicerWarpLib.mrml.settings import INPUT_NAMES, POINTS, VOLUME, Settings, Side
 from SlicerWarpLib.mrml.volumes import Volume
 
 
@@ -37,15 +36,14 @@ def read_pairs(settings: Settings) -> PairedLists | None:
     fixed, moving = (settings.node(POINTS[side]) for side in Side)
     if not (fixed and moving) or fixed is moving:
         return None
-    result = settings.node(Role.TRANSFORM)
-    return PairedLists(PointList(fixed, result), PointList(moving, result), settings.choices.pair_by)
+    return PairedLists(PointList(fixed, settings), PointList(moving, settings), settings.choices.pair_by)
 
 
 def read_volumes(settings: Settings) -> tuple[Volume, Volume]:
     settings.check_version()
     if missing := [INPUT_NAMES[role] for role in VOLUME.values() if not settings.node(role)]:
         raise sw.InputError(f"Choose the {' and the '.join(missing)}, or load the sample.")
-    fixed, moving = (Volume(settings.node(VOLUME[side]), side, settings.node(Role.TRANSFORM)) for side in Side)
+    fixed, moving = (Volume(settings.node(VOLUME[side]), side, settings) for side in Side)
     return fixed, moving
 
 
@@ -63,7 +61,7 @@ def read_inputs(settings: Settings, pairs: PairedLists | None) -> Inputs:
     if len(used) < needed and not (pairs.problem and used):
         raise sw.LandmarkError(f"Too few pairs: {len(used)} in use, and it takes {needed}. Press Place pairs.")
     findings = [*fixed.findings, *moving.findings]
-    findings += pairs.lists[Side.FIXED].flatten_onto(fixed) + pairs.lists[Side.MOVING].flatten_onto(moving)
+    findings += pairs.fixed.flatten_onto(fixed) + pairs.moving.flatten_onto(moving)
     fixed_list, moving_list, pair_by = pairs.for_fit(dimension)
     # As the list's own findings, these reach the result and an exported folder.
     fixed_list = dataclasses.replace(fixed_list, findings=(*findings, *fixed_list.findings))
@@ -82,10 +80,9 @@ def read_inputs(settings: Settings, pairs: PairedLists | None) -> Inputs:
 
 def shown_apart(settings: Settings) -> str | None:
     """A warning, if a click on a volume would not give the point that it shows."""
-    result = settings.node(Role.TRANSFORM)
     for side in Side:
         volume, points = settings.node(VOLUME[side]), settings.node(POINTS[side])
-        if volume and points and coordinates.is_under(volume, result) != coordinates.is_under(points, result):
+        if volume and points and settings.is_warped(volume) != settings.is_warped(points):
             return (
                 f"Only one of {volume.GetName()} and {points.GetName()} is under the result's transform, so the points "
                 "are not shown on their anatomy; put both under it, or neither, before moving or placing points."

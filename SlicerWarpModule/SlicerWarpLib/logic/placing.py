@@ -1,6 +1,7 @@
 """Placing pairs: a click in the fixed volume, then one in the moving volume, and so on."""
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import slicerwarp as sw
@@ -30,8 +31,8 @@ def new_point_list(scene: Node, side: Side, name: str) -> Node:
 class Placer:
     """Both points of a pair are added unplaced before either is clicked, so stopping halfway shifts nothing."""
 
-    def __init__(self, settings: Settings, application: Node) -> None:
-        self._settings, self._application = settings, application
+    def __init__(self, settings: Settings, application: Node, on_new_target: Callable[[], None]) -> None:
+        self._settings, self._application, self._on_new_target = settings, application, on_new_target
         self.target: Target | None = None
         self._added: list[tuple[Node, str]] = []
         self._was_persistent = False
@@ -41,19 +42,17 @@ class Placer:
         self._was_persistent = bool(self._application.GetInteractionNode().GetPlaceModePersistence())
         self._aim()
 
-    def follow(self) -> bool:
-        """Move on after a click, or stop if the user has left place mode. Returns whether there was a click."""
+    def follow(self) -> None:
+        """Move on after a click, or stop if the user has left place mode."""
         if not (target := self.target):
-            return False
+            return
         index = target.node.GetControlPointIndexByID(target.point_id)
         present = index >= 0 and target.node is self._settings.node(POINTS[target.side])
         if present and target.node.GetNthControlPointPositionStatus(index) == DEFINED:
             self.target = None
             self._aim()
-            return True
-        if not (present and self._is_placing(target)):
+        elif not (present and self._is_placing(target)):
             self.stop()
-        return False
 
     def stop(self) -> None:
         if not (target := self.target):
@@ -67,6 +66,7 @@ class Placer:
             for node, index in added:
                 node.RemoveNthControlPoint(index)
         self._added = []
+        self._on_new_target()
 
     def _is_placing(self, target: Target) -> bool:
         interaction, selection = self._application.GetInteractionNode(), self._application.GetSelectionNode()
@@ -80,13 +80,13 @@ class Placer:
             numbers = map(str, itertools.count(len(pairs.rows) + 1))
             taken = {label for points in pairs.lists.values() for label in points.labels}
             label = next(number for number in numbers if number not in taken)
-            self._added = [_add_unplaced(pairs, side, label) for side in Side]
+            self._added = [pairs.add_unplaced(side, label) for side in Side]
             row = _first_unfinished(self._pairs())
             assert row
         side = row.unplaced[0]
         node, index = pairs.lists[side].node, row.indices[side]
         if index is None:
-            _add_unplaced(pairs, side, row.label)
+            pairs.add_unplaced(side, row.label)
             index = node.GetNumberOfControlPoints() - 1
         if [node.GetNthControlPointID(each) for each in range(index)].count(node.GetNthControlPointID(index)):
             node.ResetNthControlPointID(index)
@@ -98,6 +98,7 @@ class Placer:
         selection.SetActivePlaceNodeID(node.GetID())
         interaction.SetPlaceModePersistence(False)
         interaction.SetCurrentInteractionMode(interaction.Place)
+        self._on_new_target()
 
     def _pairs(self) -> PairedLists:
         if not (pairs := read_pairs(self._settings)):
@@ -107,14 +108,3 @@ class Placer:
 
 def _first_unfinished(pairs: PairedLists) -> PairRow | None:
     return next((row for row in pairs.rows if row.unplaced and not (row.off or row.skipped)), None)
-
-
-def _add_unplaced(pairs: PairedLists, side: Side, label: str) -> tuple[Node, str]:
-    """Lists paired by order keep Slicer's own labels, as a few common ones would turn that into pairing by label."""
-    for points in pairs.lists.values():
-        if points.node.GetFixedNumberOfControlPoints():
-            raise sw.InputError(f"{points.node.GetName()} has a fixed number of points; unlock that in Markups.")
-    node = pairs.lists[side].node
-    index = node.AddControlPoint([0.0, 0.0, 0.0], label if pairs.by_label else "")
-    node.UnsetNthControlPointPosition(index)
-    return node, node.GetNthControlPointID(index)

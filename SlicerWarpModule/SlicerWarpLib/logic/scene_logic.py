@@ -14,8 +14,6 @@ from SlicerWarpLib.logic.placing import Placer, new_point_list
 from SlicerWarpLib.logic.preview import Preview
 from SlicerWarpLib.logic.slice_views import Views
 from SlicerWarpLib.logic.solver_calls import Outcome, Progress, Sketch
-from SlicerWarpLib.mrml import coordinates
-from SlicerWarpLib.mrml.pairs import PairRow
 from SlicerWarpLib.mrml.settings import INPUT_NAMES, POINTS, Node, Role, Settings, Side
 
 _PREVIEW_NODES = 2000
@@ -28,7 +26,7 @@ class Logic:
         self.views = Views(self.settings, application)
         self.preview = Preview(self.settings)
         self.guides = Guides(self.settings, self.views)
-        self.placer = Placer(self.settings, application)
+        self.placer = Placer(self.settings, application, self._lead_to_target)
         self.outcome: Outcome | None = None
         self._application = application
 
@@ -44,12 +42,12 @@ class Logic:
     def choose(self, role: Role, node: Node | None) -> None:
         if node is self.settings.node(role):
             return
-        self.placer.stop()
         for output in (Role.REGISTERED, Role.ERROR_MAP, Role.JACOBIAN_MAP):
             if node and node is self.settings.node(output):  # an input is never overwritten
                 self.settings.set_node(output, None)
         self.settings.set_node(role, node)
         self.forget_result()
+        self.placer.stop()
 
     def change(self, **choices: Any) -> None:
         self.settings.choices = dataclasses.replace(self.settings.choices, **choices)
@@ -80,10 +78,8 @@ class Logic:
             self.outcome = outcome
             self.guides.remove_suggestion()
             self.preview.remove()
-            if first and not self.views.show_both_apart:
-                self.views.arrange()
-            elif first:
-                self.views.confine_points()
+            if first:
+                self.views.separate()
             self.show_overlay()
         finally:
             self._application.ResumeRender()
@@ -116,62 +112,14 @@ class Logic:
                 self.choose(role, new_point_list(self.settings.scene, side, f"{side.capitalize()} points"))
         if warning := shown_apart(self.settings):
             raise sw.InputError(warning)
-        if not self.views.show_both_apart:
-            self.views.arrange()
-        self.views.confine_points()
+        self.views.separate()
         self.placer.start()
-        self._lead_to_target()
-
-    def follow_placing(self) -> None:
-        was_placing = bool(self.placer.target)
-        if self.placer.follow():
-            self._lead_to_target()
-        elif was_placing and not self.placer.target:
-            self.show_overlay()
-
-    def stop_placing(self) -> None:
-        if self.placer.target:
-            self.placer.stop()
-            self.show_overlay()
-
-    def jump_to(self, row: PairRow) -> None:
-        """Centre each side's views on its point. For a moving point yet to come, on where the warp expects it."""
-        places = {
-            side: node.GetNthControlPointPositionWorld(row.indices[side])
-            for side in Side
-            if side not in row.unplaced and (node := self.settings.node(POINTS[side]))
-        }
-        if row.unplaced == (Side.MOVING,):
-            self._jump_to_partner(places[Side.FIXED])
-        for side, ras in places.items():
-            self.views.jump(side, ras)
-
-    def show_suggestion(self, lps: Any) -> None:
-        self.guides.show_suggestion(lps)
-        self.views.jump(Side.FIXED, coordinates.to_ras(lps))
-        self._jump_to_partner(coordinates.to_ras(lps))
-
-    def delete_pair(self, row: PairRow) -> None:
-        nodes = {side: node for side in Side if (node := self.settings.node(POINTS[side]))}
-        if locked := [node.GetName() for node in nodes.values() if node.GetFixedNumberOfControlPoints()]:
-            raise sw.InputError(f"{locked[0]} has a fixed number of points; switch the pair off instead.")
-        for side, node in nodes.items():
-            if row.indices[side] is not None:
-                node.RemoveNthControlPoint(row.indices[side])
 
     def _lead_to_target(self) -> None:
         self.show_overlay()
         if not (target := self.placer.target):
             return
         if target.row.unplaced == (Side.MOVING,) and (fixed := self.settings.node(Role.FIXED_POINTS)):
-            self._jump_to_partner(fixed.GetNthControlPointPositionWorld(target.row.indices[Side.FIXED]))
+            self.views.jump_to_partner(fixed.GetNthControlPointPositionWorld(target.row.indices[Side.FIXED]))
         elif target.row.unplaced == (Side.FIXED,):
-            self.jump_to(target.row)
-
-    def _jump_to_partner(self, fixed_ras: Any) -> None:
-        result, moving = self.settings.node(Role.TRANSFORM), self.settings.node(Role.MOVING_VOLUME)
-        if result and moving and self.settings.report:
-            warped = coordinates.is_under(moving, result)
-            self.views.jump(
-                Side.MOVING, fixed_ras if warped else result.GetTransformFromParent().TransformPoint(fixed_ras)
-            )
+            self.views.jump_to_pair(target.row)

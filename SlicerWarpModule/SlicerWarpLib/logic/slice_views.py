@@ -4,7 +4,8 @@ from typing import Any
 
 import slicer
 
-from SlicerWarpLib.mrml.settings import POINTS, VOLUME, Node, Settings, Side
+from SlicerWarpLib.mrml.pairs import PairRow
+from SlicerWarpLib.mrml.settings import POINTS, VOLUME, Node, Role, Settings, Side
 
 _VOLUMES = slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView
 _SLICES = slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView
@@ -23,8 +24,7 @@ class Views:
 
     def of(self, side: Side) -> list[Node]:
         """The slice logics of the views that show that side's volume."""
-        volume, layout = self._settings.node(VOLUME[side]), self._layout
-        names = _VIEW_NAMES.get(layout.GetViewArrangement() if layout else None, {}).get(side)
+        volume, names = self._settings.node(VOLUME[side]), self._view_names.get(side)
         return [
             view
             for name, view in self._views().items()
@@ -33,11 +33,12 @@ class Views:
             and (names is None or name in names)
         ]
 
-    @property
-    def show_both_apart(self) -> bool:
-        """Whether each volume has views of its own, so that a click cannot land on the wrong one."""
-        layout = self._layout
-        return bool(layout and layout.GetViewArrangement() in _VIEW_NAMES and all(map(self.of, Side)))
+    def separate(self) -> None:
+        """See that each volume has views of its own, so that a click cannot land on the wrong one."""
+        if self._view_names and all(map(self.of, Side)):
+            self._confine_points()
+        else:
+            self.arrange()
 
     def arrange(self) -> None:
         volumes: dict[Side, Any] = {side: self._settings.node(VOLUME[side]) for side in Side}
@@ -61,9 +62,9 @@ class Views:
                 if flat[side]:
                     view.GetSliceNode().RotateToVolumePlane(volumes[side])
                 view.FitSliceToAll()
-        self.confine_points()
+        self._confine_points()
 
-    def confine_points(self) -> None:
+    def _confine_points(self) -> None:
         for side in Side:
             if points := self._settings.node(POINTS[side]):
                 self.confine(points, side)
@@ -88,6 +89,26 @@ class Views:
     def jump(self, side: Side, ras: Any) -> None:
         for view in self.of(side):
             view.GetSliceNode().JumpSliceByCentering(*ras)
+
+    def jump_to_pair(self, row: PairRow) -> None:
+        """Centre each side's views on its point. For a moving point yet to come, on where the warp expects it."""
+        for side in Side:
+            if side not in row.unplaced and (node := self._settings.node(POINTS[side])):
+                self.jump(side, ras := node.GetNthControlPointPositionWorld(row.indices[side]))
+                if Side.MOVING in row.unplaced:
+                    self.jump_to_partner(ras)
+
+    def jump_to_partner(self, ras: Any) -> None:
+        """Centre the moving views on where the warp expects the partner of this fixed position."""
+        result, moving = self._settings.node(Role.TRANSFORM), self._settings.node(Role.MOVING_VOLUME)
+        if result and moving and self._settings.report:
+            warped = self._settings.is_warped(moving)
+            self.jump(Side.MOVING, ras if warped else result.GetTransformFromParent().TransformPoint(ras))
+
+    @property
+    def _view_names(self) -> dict[Side, tuple[str, ...]]:
+        """Empty unless the layout is one of the module's."""
+        return _VIEW_NAMES.get(self._layout and self._layout.GetViewArrangement(), {})
 
     @property
     def _layout(self) -> Node | None:

@@ -8,7 +8,7 @@ import slicer
 import vtk
 from numpy.typing import ArrayLike, NDArray
 
-from SlicerWarpLib.mrml.settings import Node
+from SlicerWarpLib.mrml.settings import Node, Role, Settings
 
 Array = NDArray[Any]
 
@@ -46,18 +46,13 @@ def set_geometry(image: sitk.Image, matrix: Array) -> sitk.Image:
     return image
 
 
-def is_under(node: Node, transform: Node | None) -> bool:
-    parent = node.GetParentTransformNode()
-    return bool(transform and parent and (parent is transform or is_under(parent, transform)))
-
-
-def placement(node: Node, result: Node | None) -> Node:
+def placement(node: Node, settings: Settings) -> Node:
     """The transform from a node's own coordinates to the world, stopping short of the module's own result.
 
     An input that is put under the result would otherwise be registered from where the result has moved it.
     """
     chain = vtk.vtkGeneralTransform()
-    top = result if is_under(node, result) else None
+    top = settings.node(Role.TRANSFORM) if settings.is_warped(node) else None
     slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(node.GetParentTransformNode(), top, chain)
     return chain
 

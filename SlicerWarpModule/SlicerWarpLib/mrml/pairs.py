@@ -10,7 +10,7 @@ import slicer
 
 import slicerwarp as sw
 from SlicerWarpLib.mrml import coordinates
-from SlicerWarpLib.mrml.settings import Node, Side
+from SlicerWarpLib.mrml.settings import Node, Settings, Side
 from SlicerWarpLib.mrml.volumes import Volume
 
 DEFINED = slicer.vtkMRMLMarkupsNode.PositionDefined
@@ -27,7 +27,7 @@ class Mark(StrEnum):
 class PointList:
     """A list's rows as they are now, placed or not."""
 
-    def __init__(self, node: Node, result: Node | None) -> None:
+    def __init__(self, node: Node, settings: Settings) -> None:
         rows = range(node.GetNumberOfControlPoints())
         self.node = node
         self.ids = [node.GetNthControlPointID(row) for row in rows]
@@ -35,7 +35,7 @@ class PointList:
         self.states = np.array([node.GetNthControlPointPositionStatus(row) for row in rows], int)
         self.placed = self.states == DEFINED
         own = [node.GetNthControlPointPosition(row) for row in rows]
-        self.ras = coordinates.transformed(coordinates.placement(node, result), own)
+        self.ras = coordinates.transformed(coordinates.placement(node, settings), own)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -88,7 +88,8 @@ class PairedLists:
     """Every point of both lists in one row or another. `problem` says why they cannot be paired, if so."""
 
     def __init__(self, fixed: PointList, moving: PointList, pair_by: Any) -> None:
-        self.lists, self.pair_by = {Side.FIXED: fixed, Side.MOVING: moving}, pair_by
+        self.fixed, self.moving, self.pair_by = fixed, moving, pair_by
+        self.lists = {Side.FIXED: fixed, Side.MOVING: moving}
         self.problem: sw.SlicerWarpError | None = None
         self._marks = {mark: _marked(fixed.node, mark) for mark in Mark}
         # Rows at the end that are empty in both lists only wait for a click.
@@ -107,12 +108,11 @@ class PairedLists:
         """Both lists and a `pair_by` that give exactly the rows that are used, in their order."""
         if self.problem:
             raise self.problem
-        fixed, moving = self.lists.values()
         off = {side: [row.indices[side] for row in self.rows if row.off] for side in Side}
         trusted = [row.indices[Side.FIXED] for row in self.rows if row.trusted]
         lists = (
-            fixed.landmarks(self._count, dimension, off[Side.FIXED], trusted),
-            moving.landmarks(self._count, dimension, off[Side.MOVING]),
+            self.fixed.landmarks(self._count, dimension, off[Side.FIXED], trusted),
+            self.moving.landmarks(self._count, dimension, off[Side.MOVING]),
         )
         wanted = [tuple(row.indices.values()) for row in self.rows if row.is_used]
         # Switching pairs off can change what "auto" makes of the rest.
@@ -123,7 +123,7 @@ class PairedLists:
         raise sw.LandmarkError("It is not clear which points belong together; give matching points the same label.")
 
     def set_mark(self, row: PairRow, mark: Mark, value: bool) -> None:
-        fixed, index = self.lists[Side.FIXED], row.indices[Side.FIXED]
+        fixed, index = self.fixed, row.indices[Side.FIXED]
         if index is None:
             raise sw.LandmarkError(f"{row.label} has no fixed point yet; place it, or delete the pair.")
         if fixed.ids.count(fixed.ids[index]) > 1:  # as in some hand-made files
@@ -133,13 +133,31 @@ class PairedLists:
 
     def forget_deleted_points(self) -> None:
         """Slicer may give a deleted point's ID to a new one, which must not inherit its marks."""
-        fixed = self.lists[Side.FIXED]
         for mark, ids in self._marks.items():
-            if not ids <= set(fixed.ids):
-                _store(fixed.node, mark, ids & set(fixed.ids))
+            if (kept := ids & set(self.fixed.ids)) != ids:
+                _store(self.fixed.node, mark, kept)
+
+    def add_unplaced(self, side: Side, label: str) -> tuple[Node, str]:
+        """Lists paired by order keep Slicer's labels, as a few common ones would turn that into pairing by label."""
+        self._check_unlocked("unlock that in Markups")
+        node = self.lists[side].node
+        index = node.AddControlPoint([0.0, 0.0, 0.0], label if self.by_label else "")
+        node.UnsetNthControlPointPosition(index)
+        return node, node.GetNthControlPointID(index)
+
+    def delete(self, row: PairRow) -> None:
+        self._check_unlocked("switch the pair off instead")
+        for side, index in row.indices.items():
+            if index is not None:
+                self.lists[side].node.RemoveNthControlPoint(index)
+
+    def _check_unlocked(self, remedy: str) -> None:
+        for points in self.lists.values():
+            if points.node.GetFixedNumberOfControlPoints():
+                raise sw.InputError(f"{points.node.GetName()} has a fixed number of points; {remedy}.")
 
     def _rows(self, partners: dict[int, int]) -> list[PairRow]:
-        fixed, moving = self.lists.values()
+        fixed, moving = self.fixed, self.moving
         spare = dict.fromkeys(sorted(set(range(len(moving))) - set(partners.values())))
         rows = []
         for index, label in enumerate(fixed.labels):

@@ -7,7 +7,6 @@ from typing import Any
 import slicer
 import vtk
 
-from SlicerWarpLib.mrml import coordinates
 from SlicerWarpLib.mrml.settings import INPUT_NAMES, Node, Role, Settings
 
 _Markups, _Scene = slicer.vtkMRMLMarkupsNode, slicer.vtkMRMLScene
@@ -41,6 +40,7 @@ _POINT_EVENTS = {
     _MODIFIED: Change.OTHER,
 }
 _VOLUME_EVENTS = dict.fromkeys([_MODIFIED, _TRANSFORMED, slicer.vtkMRMLVolumeNode.ImageDataModifiedEvent], Change.OTHER)
+_HARDENED = "The {} was hardened with the result, so it would be warped twice; choose an original to go on."
 
 
 class Watcher:
@@ -54,19 +54,16 @@ class Watcher:
         self.refresh()
 
     def refresh(self) -> dict[Role, str]:
-        """Follow the present inputs. Returns those that were "deleted" or "hardened" since the last call."""
-        settings, result = self._settings, self._settings.node(Role.TRANSFORM)
-        lost = {}
+        """Follow the present inputs. Returns a sentence on each that was deleted or hardened since the last call."""
+        settings, lost = self._settings, {}
         for role, node in self._inputs.items():
             content = self._under_result.get(node)
             if not node.GetScene():
-                lost[role] = "deleted"
-            elif content is not None and not coordinates.is_under(node, result) and content != _content(node):
-                lost[role] = "hardened"
+                lost[role] = f"The {INPUT_NAMES[role]} was deleted; choose another."
+            elif content is not None and not settings.is_warped(node) and content != _content(node):
+                lost[role] = _HARDENED.format(INPUT_NAMES[role])
         self._inputs = {role: node for role in INPUT_NAMES if (node := settings.node(role))}
-        self._under_result = {
-            node: _content(node) for node in self._inputs.values() if coordinates.is_under(node, result)
-        }
+        self._under_result = {node: _content(node) for node in self._inputs.values() if settings.is_warped(node)}
         wanted = {settings.scene: _SCENE_EVENTS}
         for node in (settings.parameter_node, self._application.GetInteractionNode()):
             if node:
@@ -80,7 +77,6 @@ class Watcher:
         self._inputs, self._under_result = {}, {}
 
     def close(self) -> None:
-        self.forget_inputs()
         self._observe({})
 
     def _observe(self, wanted: dict[Node, dict[Any, Change]]) -> None:
@@ -95,7 +91,7 @@ class Watcher:
     def _callback(self, event: int, change: Change) -> Callable[[Node, str], None]:
         def callback(node: Node, _: str) -> None:
             # A script may attach and harden a node between two refreshes.
-            if event == _TRANSFORMED and coordinates.is_under(node, self._settings.node(Role.TRANSFORM)):
+            if event == _TRANSFORMED and self._settings.is_warped(node):
                 self._under_result.setdefault(node, _content(node))
             self._notify(change)
 

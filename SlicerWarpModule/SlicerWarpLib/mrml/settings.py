@@ -129,6 +129,11 @@ class Settings:
         stored = self.parameter_node
         return stored.GetNodeReference(role.value) if stored else None
 
+    def is_warped(self, node: Node) -> bool:
+        """Whether it is under the result's transform, directly or through its parents."""
+        parent = node.GetParentTransformNode()
+        return bool(parent and (parent is self.node(Role.TRANSFORM) or self.is_warped(parent)))
+
     def set_node(self, role: Role, node: Node | None) -> None:
         self._writable().SetNodeReferenceID(role.value, node.GetID() if node else None)
 

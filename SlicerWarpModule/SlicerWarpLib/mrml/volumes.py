@@ -13,7 +13,7 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 import slicerwarp as sw
 from SlicerWarpLib.mrml import coordinates
 from SlicerWarpLib.mrml.coordinates import Array
-from SlicerWarpLib.mrml.settings import Node, Side
+from SlicerWarpLib.mrml.settings import Node, Settings, Side
 
 VOLUME_CLASSES = ("vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode", "vtkMRMLVectorVolumeNode")
 
@@ -25,14 +25,14 @@ _checksums: dict[tuple[int, bool], int] = {}
 class Volume:
     """An input volume as it lies in the world."""
 
-    def __init__(self, node: Node, side: Side, result: Node | None) -> None:
+    def __init__(self, node: Node, side: Side, settings: Settings) -> None:
         self.node, self.subject = node, f"The {side} volume, {node.GetName()},"
         data = node.GetImageData()
         if node.GetClassName() not in VOLUME_CLASSES:
             raise sw.InputError(f"{self.subject} is not a scalar, label or colour volume; choose one that is.")
         if not data or not data.GetPointData().GetScalars() or not data.GetNumberOfPoints():
             raise sw.InputError(f"{self.subject} has no voxels; choose another.")
-        self._placement = coordinates.placement(node, result)
+        self._placement = coordinates.placement(node, settings)
         self._linear = coordinates.linear_matrix(self._placement)
         if self._linear is not None and not abs(np.linalg.det(self._linear)) > 0:
             raise sw.InputError(f"{self.subject} is flattened by its transform; correct or remove the transform.")

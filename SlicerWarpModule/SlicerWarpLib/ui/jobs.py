@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
@@ -18,26 +20,30 @@ class Lane(Enum):
     PREVIEW = auto()
 
 
+@dataclass(eq=False)
 class Job:
-    def __init__(self, stage: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
-        self.stage, self.share, self.cancelled = stage, 0.0, False
-        self._done = done
-        self._value: Any = None
-        self._error: Exception | None = None
-        self.thread = threading.Thread(target=self._run, args=(work,), name="SlicerWarp", daemon=True)
+    lane: Lane
+    stage: str
+    work: Callable[[Progress], Any]
+    done: Callable[[Any], None]
+    failed: Callable[[], None] | None = None  # tidies up if `work` or `done` raises
+    share: float = 0.0
+    cancelled: bool = False
+
+    def start(self) -> None:
+        self._result: Future[Any] = Future()
+        self.thread = threading.Thread(target=self._run, name="SlicerWarp", daemon=True)
         self.thread.start()
 
     def deliver(self) -> None:
         """Call `done` with the result, or raise what the work raised."""
-        if self._error:
-            raise self._error
-        self._done(self._value)
+        self.done(self._result.result(timeout=0))
 
-    def _run(self, work: Callable[[Progress], Any]) -> None:
+    def _run(self) -> None:
         try:
-            self._value = work(self._progress)
+            self._result.set_result(self.work(self._progress))
         except Exception as error:
-            self._error = error
+            self._result.set_exception(error)
 
     def _progress(self, stage: str, share: float) -> None:
         if self.cancelled:
@@ -61,9 +67,15 @@ class Jobs:
     def shown(self) -> Job | None:
         return next((self._running[lane] for lane in Lane if lane in self and lane is not Lane.PREVIEW), None)
 
-    def start(self, lane: Lane, stage: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
-        self.cancel(lane)
-        self._running[lane] = Job(stage, work, done)
+    def start(self, job: Job) -> None:
+        self.cancel(job.lane)
+        job.start()
+        self._running[job.lane] = job
+
+    def start_task(self, stage: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        if Lane.TASK in self:
+            raise sw.OptionError("Wait for the present task to finish, or cancel it.")
+        self.start(Job(Lane.TASK, stage, work, done))
 
     def cancel(self, *lanes: Lane) -> None:
         """Their results are dropped at once; their threads end at the next report of progress."""
@@ -72,7 +84,7 @@ class Jobs:
                 job.cancelled = True
                 self._abandoned.append(job)
 
-    def wait(self, seconds: float) -> tuple[Lane, Job] | None:
+    def wait(self, seconds: float) -> Job | None:
         """A job that has finished, if there is one within that time.
 
         Slicer's event loop keeps Python's lock, so other threads advance only while the main one waits here.
@@ -81,4 +93,4 @@ class Jobs:
             jobs[0].thread.join(seconds)
         self._abandoned = [job for job in self._abandoned if job.thread.is_alive()]
         lane = next((lane for lane, job in self._running.items() if not job.thread.is_alive()), None)
-        return (lane, self._running.pop(lane)) if lane else None
+        return self._running.pop(lane) if lane else None

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ import slicer
 import slicerwarp as sw
 from SlicerWarpLib.mrml.pairs import Mark
 from SlicerWarpLib.mrml.settings import Node, Role
-from SlicerWarpLib.ui.panel_state import State, TableRow, Tone
+from SlicerWarpLib.ui.panel_state import State, TableRow
 from SlicerWarpLib.ui.presenter import Presenter
+from SlicerWarpLib.ui.session import Tone
 
 _TICK_MS = 5
 _STEPS_PER_DECADE = 10
@@ -25,19 +26,11 @@ _TINTS: dict[Tone, tuple[int, int, int, int]] = {
     "warning": (255, 170, 0, 90),
     "error": (235, 50, 40, 90),
 }
-_MENUS = {
-    "model": {name: name for name in sw.MODELS},
-    "kernel": {name: name for name in sw.KERNEL_NAMES},
-    "outliers": {"exclude": "name and leave out", "keep": "name but keep"},
-    "folds": {"repair": "repair", "warn": "warn", "fail": "refuse the result"},
-    "pair_by": {name: name for name in ("auto", "label", "order")},
-    "interpolation": {name: name for name in ("auto", "linear", "bspline", "nearest")},
-    "overlay": {
-        Role.REGISTERED.value: "Registered volume",
-        Role.ERROR_MAP.value: "Error map",
-        Role.JACOBIAN_MAP.value: "Jacobian map",
-        "": "Nothing",
-    },
+_OVERLAYS = {
+    Role.REGISTERED.value: "Registered volume",
+    Role.ERROR_MAP.value: "Error map",
+    Role.JACOBIAN_MAP.value: "Jacobian map",
+    "": "Nothing",
 }
 
 
@@ -60,22 +53,23 @@ class Panel:
             Role.FIXED_POINTS: ui.fixedPointsSelector,
             Role.MOVING_POINTS: ui.movingPointsSelector,
         }
-        self._menus = {
-            "model": ui.modelBox,
-            "kernel": ui.kernelBox,
-            "outliers": ui.outliersBox,
-            "folds": ui.foldsBox,
-            "pair_by": ui.pairByBox,
-            "interpolation": ui.interpolationBox,
-            "overlay": ui.overlayBox,
+        # Each choice's box and values. A dictionary gives the values other texts.
+        self._menus: dict[str, tuple[Any, Collection[str]]] = {
+            "model": (ui.modelBox, sw.MODELS),
+            "kernel": (ui.kernelBox, sw.KERNEL_NAMES),
+            "outliers": (ui.outliersBox, {"exclude": "name and leave out", "keep": "name but keep"}),
+            "folds": (ui.foldsBox, {"repair": "repair", "warn": "warn", "fail": "refuse the result"}),
+            "pair_by": (ui.pairByBox, ("auto", "label", "order")),
+            "interpolation": (ui.interpolationBox, ("auto", "linear", "bspline", "nearest")),
+            "overlay": (ui.overlayBox, _OVERLAYS),
         }
         self.plot = slicer.qMRMLPlotView()
         ui.plotFrame.layout().addWidget(self.plot)
         ui.plotFrame.visible = False
         for widget in (*self._selectors.values(), self.plot):
             widget.setMRMLScene(scene)
-        for name, box in self._menus.items():
-            box.addItems(list(_MENUS[name].values()))
+        for box, values in self._menus.values():
+            box.addItems(list(values.values() if isinstance(values, dict) else values))
         header = ui.pairsTable.horizontalHeader()
         header.setSectionResizeMode(qt.QHeaderView.ResizeToContents)
         header.setSectionResizeMode(_LABEL, qt.QHeaderView.Stretch)
@@ -100,29 +94,29 @@ class Panel:
         ui, presenter = self.ui, self.presenter
         # Not currentNodeChanged: a selector also sends that when it falls back on another node after a deletion.
         for role, selector in self._selectors.items():
-            self._on(selector, "nodeActivated(vtkMRMLNode*)", lambda node, role=role: presenter.choose(role, node))
-        for name, box in self._menus.items():
-            self._on(box, "currentIndexChanged(int)", lambda index, name=name: self._pick(name, index))
-        self._on(ui.sampleButton, "clicked(bool)", lambda _: presenter.load_sample())
-        self._on(ui.arrangeButton, "clicked(bool)", lambda _: presenter.arrange_views())
-        self._on(ui.placeButton, "clicked(bool)", presenter.place)
-        self._on(ui.suggestButton, "clicked(bool)", lambda _: presenter.suggest())
-        self._on(ui.deleteButton, "clicked(bool)", lambda _: presenter.delete_selected())
-        self._on(ui.regionCheckBox, "clicked(bool)", presenter.show_region)
-        self._on(ui.applyButton, "clicked(bool)", lambda _: presenter.apply())
-        self._on(ui.cancelButton, "clicked(bool)", lambda _: presenter.cancel())
-        self._on(ui.exportButton, "clicked(bool)", lambda _: self._export())
-        self._on(ui.liveCheckBox, "clicked(bool)", lambda live: presenter.change(live=live))
-        self._on(ui.opacitySlider, "valueChanged(int)", lambda percent: presenter.change(opacity=percent / 100))
-        self._on(ui.automaticCheckBox, "clicked(bool)", presenter.set_automatic_smoothing)
-        self._on(ui.smoothingSlider, "valueChanged(int)", self._slide)
+            self._on(selector, lambda node, role=role: presenter.choose(role, node), "nodeActivated(vtkMRMLNode*)")
+        for name, (box, _) in self._menus.items():
+            self._on(box, lambda index, name=name: self._pick(name, index), "currentIndexChanged(int)")
+        self._on(ui.sampleButton, lambda _: presenter.load_sample())
+        self._on(ui.arrangeButton, lambda _: presenter.arrange_views())
+        self._on(ui.placeButton, presenter.place)
+        self._on(ui.suggestButton, lambda _: presenter.suggest())
+        self._on(ui.deleteButton, lambda _: presenter.delete_selected())
+        self._on(ui.regionCheckBox, presenter.show_region)
+        self._on(ui.applyButton, lambda _: presenter.apply())
+        self._on(ui.cancelButton, lambda _: presenter.cancel())
+        self._on(ui.exportButton, lambda _: self._export())
+        self._on(ui.liveCheckBox, lambda live: presenter.change(live=live))
+        self._on(ui.opacitySlider, lambda percent: presenter.change(opacity=percent / 100), "valueChanged(int)")
+        self._on(ui.automaticCheckBox, presenter.set_automatic_smoothing)
+        self._on(ui.smoothingSlider, self._slide, "valueChanged(int)")
         ui.smoothingSlider.connect("sliderPressed()", lambda: presenter.hold_slider(True))
         ui.smoothingSlider.connect("sliderReleased()", lambda: presenter.hold_slider(False))
         for signal in ("cellClicked(int,int)", "currentCellChanged(int,int,int,int)"):
-            self._on(ui.pairsTable, signal, lambda row, *_: presenter.select(row))
-        self._on(ui.pairsTable, "cellChanged(int,int)", self._toggle)
+            self._on(ui.pairsTable, lambda row, *_: presenter.select(row), signal)
+        self._on(ui.pairsTable, self._toggle, "cellChanged(int,int)")
 
-    def _on(self, widget: Any, signal: str, handler: Callable[..., None]) -> None:
+    def _on(self, widget: Any, handler: Callable[..., None], signal: str = "clicked(bool)") -> None:
         """Only what the user does counts, not what `_show` sets."""
 
         def slot(*arguments: Any) -> None:
@@ -132,7 +126,7 @@ class Panel:
         widget.connect(signal, slot)
 
     def _pick(self, name: str, index: int) -> None:
-        self.presenter.change(**{name: list(_MENUS[name])[index]})
+        self.presenter.change(**{name: list(self._menus[name][1])[index]})
 
     def _slide(self, step: int) -> None:
         at_left_end = step == self.ui.smoothingSlider.minimum
@@ -170,8 +164,8 @@ class Panel:
         for role, selector in self._selectors.items():
             if selector.currentNode() is not state.inputs[role]:
                 selector.setCurrentNode(state.inputs[role])
-        for name, box in self._menus.items():
-            values, value = list(_MENUS[name]), getattr(choices, name)
+        for name, (box, menu) in self._menus.items():
+            values, value = list(menu), getattr(choices, name)
             box.currentIndex = values.index(value) if value in values else -1
         ui.placeButton.checked = state.placing
         ui.regionCheckBox.checked = state.show_region

@@ -1,0 +1,63 @@
+"""Asking where the next pair should go, and where the selected one may go without a fold."""
+
+from typing import Any
+
+import slicerwarp as sw
+from SlicerWarpLib.logic.solver_calls import Outcome
+from SlicerWarpLib.ui.actions.registering import Registrar
+from SlicerWarpLib.ui.jobs import Job, Lane
+from SlicerWarpLib.ui.session import Session
+
+
+class Guide:
+    def __init__(self, session: Session, registrar: Registrar) -> None:
+        self._session, self._registrar, self._jobs = session, registrar, session.jobs
+        self._markers = session.logic.guides
+        registrar.listeners.append(self._follow_result)
+
+    def suggest(self) -> None:
+        def show(suggestion: Any) -> None:
+            self._markers.show_suggestion(suggestion.position)
+            self._session.say(
+                f"A pair near the green star should cut the error most, by about {suggestion.gain:.0%}. "
+                "Press Place pairs and mark a feature there that you can find in both volumes."
+            )
+
+        def start(outcome: Outcome) -> None:
+            stage = "Looking for the best place"
+            self._jobs.start_task(stage, lambda _: sw.suggest_landmark(outcome.result.warp, outcome.fixed), show)
+
+        self._registrar.with_outcome(start)
+
+    def show_region(self, shown: bool) -> None:
+        self._session.show_region = shown
+        self.refresh_region()
+
+    def refresh_region(self) -> None:
+        self._jobs.cancel(Lane.REGION)
+        self._markers.remove_region()
+        if self._session.show_region:
+            self._registrar.with_outcome(self._start_region)
+
+    def _follow_result(self, outcome: Outcome) -> None:
+        if self._session.show_region and Lane.REGION not in self._jobs:
+            self._start_region(outcome)
+
+    def _start_region(self, outcome: Outcome) -> None:
+        session, warp, keys = self._session, outcome.result.warp, outcome.snapshot.keys
+        if session.selected not in keys or not session.show_region:
+            self._markers.remove_region()
+            session.say("Click a pair that is in use to see its fold-free region.")
+            return
+        index = keys.index(session.selected)
+
+        def show(region: Any) -> None:
+            self._markers.show_region(region)
+            session.say(
+                f"The fit does not fold while the moving point of {warp.labels[index]} stays within the green outline, "
+                "if the smoothing and the other pairs stay as they are."
+                + ("" if region.bounded else " The region goes on beyond the outline in some directions.")
+            )
+
+        stage, remove = "Finding the fold-free region", self._markers.remove_region
+        self._jobs.start(Job(Lane.REGION, stage, lambda told: sw.safe_region(warp, index, progress=told), show, remove))
