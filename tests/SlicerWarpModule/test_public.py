@@ -60,5 +60,6 @@ def test_settings_give_the_choices_nodes_and_report(session, case, logic, output
     assert all(getattr(settings.choices, name) == default for name, (default, _) in CHOICES.items())
     assert (settings.scene, settings.parameter_node, settings.report) == (session.scene, None, None)
     result = logic.run(*case.nodes)
-    assert settings.parameter_node.GetNodeReference("Transform") is output("Transform")
+    assert settings.node("Transform") is settings.parameter_node.GetNodeReference("Transform") is output("Transform")
+    assert settings.node("FixedVolume") is case.fixed
     assert settings.report.verdict == result.verdict

@@ -31,8 +31,8 @@ class Guides:
         display.SetSelectedColor(*_GREEN)
         display.SetGlyphType(display.StarBurst2D)
         display.SetGlyphScale(8)
-        self._views.jump(Side.FIXED, ras)
-        self._views.jump_to_partner(ras)
+        for side in Side:
+            self._views.jump(side, ras, Side.FIXED)
 
     def remove_suggestion(self) -> None:
         remove_node(self.suggestion)

@@ -3,8 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import slicerwarp as sw
 from SlicerWarpLib.mrml.pairs import PairedLists, PointList
@@ -12,9 +11,8 @@ from SlicerWarpLib.mrml.settings import INPUT_NAMES, POINTS, VOLUME, Settings, S
 from SlicerWarpLib.mrml.volumes import Volume
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """All but the images. It holds no MRML, so other threads may use it."""
+class Snapshot(NamedTuple):
+    """The inputs at one moment, all but the images. It holds no MRML, so other threads may use it."""
 
     fixed: sw.Landmarks
     moving: sw.Landmarks
@@ -24,8 +22,7 @@ class Snapshot:
     fingerprint: str
 
 
-@dataclass(frozen=True, eq=False)
-class Inputs:
+class Inputs(NamedTuple):
     fixed: Volume
     moving: Volume
     dimension: int

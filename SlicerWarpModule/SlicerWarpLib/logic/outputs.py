@@ -16,6 +16,10 @@ from SlicerWarpLib.mrml.volumes import fill_volume
 # Both stay readable with red-green colour blindness.
 _ERROR_COLOURS = [(0.10, 0.20, 0.60), (0.10, 0.60, 0.70), (0.95, 0.90, 0.25), (1.00, 0.50, 0.05), (0.85, 0.05, 0.10)]
 _JACOBIAN_COLOURS = [(0.05, 0.15, 0.70), (0.40, 0.65, 0.95), (0.95, 0.95, 0.95), (0.98, 0.60, 0.35), (0.70, 0.05, 0.10)]
+_MAPS = {
+    Role.ERROR_MAP: ("error map", "95% error (mm)", Role.ERROR_COLOURS, _ERROR_COLOURS),
+    Role.JACOBIAN_MAP: ("Jacobian map", "Volume ratio", Role.JACOBIAN_COLOURS, _JACOBIAN_COLOURS),
+}
 _SHADES = 256
 _LEAST_JACOBIAN_SPREAD = 0.1
 
@@ -28,10 +32,8 @@ def write_outputs(settings: Settings, outcome: Outcome) -> None:
     if result.error_map is None:
         remove_node(settings.node(Role.ERROR_MAP))
     else:
-        node = _map_node(settings, Role.ERROR_MAP, Role.ERROR_COLOURS, "error map", _ERROR_COLOURS)
-        _fill_map(node, result.error_map, 0, _rounded_up(figures["error_radius_mm"]["p95"]), "95% error (mm)")
-    node = _map_node(settings, Role.JACOBIAN_MAP, Role.JACOBIAN_COLOURS, "Jacobian map", _JACOBIAN_COLOURS)
-    _fill_map(node, result.jacobian_map, *_jacobian_range(figures["jacobian"]), "Volume ratio")
+        _write_map(settings, Role.ERROR_MAP, result.error_map, 0, _rounded_up(figures["error_radius_mm"]["p95"]))
+    _write_map(settings, Role.JACOBIAN_MAP, result.jacobian_map, *_jacobian_range(figures["jacobian"]))
     columns = {
         # A straight quote would garble the table when Slicer reads it back.
         "label": [label.replace('"', "”") for label in result.warp.labels],
@@ -66,7 +68,8 @@ def _write_registered(settings: Settings, image: sitk.Image) -> None:
         copy_appearance(moving, node)
 
 
-def _map_node(settings: Settings, role: Role, colour_role: Role, name: str, stops: list[Any]) -> Node:
+def _write_map(settings: Settings, role: Role, image: sitk.Image, low: float, high: float) -> None:
+    name, title, colour_role, stops = _MAPS[role]
     node = output_node(settings, role, "vtkMRMLScalarVolumeNode", name)
     node.CreateDefaultDisplayNodes()
     display = node.GetVolumeDisplayNode()
@@ -74,7 +77,12 @@ def _map_node(settings: Settings, role: Role, colour_role: Role, name: str, stop
         colours = output_node(settings, colour_role, "vtkMRMLColorTableNode", f"{name} colours")
         _fill_colours(colours, stops)
         display.SetAndObserveColorNodeID(colours.GetID())
-    return node
+    display.SetAutoWindowLevel(False)
+    display.SetWindowLevelMinMax(low, high)
+    fill_volume(node, image)
+    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
+    legend.SetTitleText(title)
+    legend.SetLabelFormat("%5.3g")  # Slicer fits the font to the labels, so short ones would be huge
 
 
 def _fill_colours(node: Node, stops: list[Any]) -> None:
@@ -87,16 +95,6 @@ def _fill_colours(node: Node, stops: list[Any]) -> None:
         node.GetLookupTable().SetTableRange(0, _SHADES - 1)
         for index, shade in enumerate(shades):
             node.SetColor(index, str(index), *shade, 1.0)
-
-
-def _fill_map(node: Node, image: sitk.Image, low: float, high: float, title: str) -> None:
-    display = node.GetVolumeDisplayNode()
-    display.SetAutoWindowLevel(False)
-    display.SetWindowLevelMinMax(low, high)
-    fill_volume(node, image)
-    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
-    legend.SetTitleText(title)
-    legend.SetLabelFormat("%5.3g")  # Slicer fits the font to the labels, so short ones would be huge
 
 
 def _rounded_up(value: float) -> float:

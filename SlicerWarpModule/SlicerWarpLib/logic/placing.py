@@ -31,8 +31,8 @@ def new_point_list(scene: Node, side: Side, name: str) -> Node:
 class Placer:
     """Both points of a pair are added unplaced before either is clicked, so stopping halfway shifts nothing."""
 
-    def __init__(self, settings: Settings, application: Node, on_new_target: Callable[[], None]) -> None:
-        self._settings, self._application, self._on_new_target = settings, application, on_new_target
+    def __init__(self, settings: Settings, application: Node, on_change: Callable[[], None]) -> None:
+        self._settings, self._application, self._on_change = settings, application, on_change
         self.target: Target | None = None
         self._added: list[tuple[Node, str]] = []
         self._was_persistent = False
@@ -66,7 +66,7 @@ class Placer:
             for node, index in added:
                 node.RemoveNthControlPoint(index)
         self._added = []
-        self._on_new_target()
+        self._on_change()
 
     def _is_placing(self, target: Target) -> bool:
         interaction, selection = self._application.GetInteractionNode(), self._application.GetSelectionNode()
@@ -98,7 +98,7 @@ class Placer:
         selection.SetActivePlaceNodeID(node.GetID())
         interaction.SetPlaceModePersistence(False)
         interaction.SetCurrentInteractionMode(interaction.Place)
-        self._on_new_target()
+        self._on_change()
 
     def _pairs(self) -> PairedLists:
         if not (pairs := read_pairs(self._settings)):

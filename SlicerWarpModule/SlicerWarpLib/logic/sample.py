@@ -8,7 +8,7 @@ import SimpleITK as sitk
 import slicerwarp as sw
 from SlicerWarpLib.logic.placing import new_point_list
 from SlicerWarpLib.logic.solver_calls import Progress
-from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.coordinates import to_ras
 from SlicerWarpLib.mrml.pairs import Mark
 from SlicerWarpLib.mrml.settings import POINTS, VOLUME, Node, Role, Side
 from SlicerWarpLib.mrml.volumes import fill_volume
@@ -43,11 +43,11 @@ def add_sample(scene: Node, sample: Sample) -> dict[Role, Node]:
         points = nodes.get(POINTS[side]) or new_point_list(scene, side, f"Sample {side} points")
         points.RemoveAllControlPoints()
         for mark in Mark:
-            points.RemoveAttribute(mark.value)
-        for position, label in zip(coordinates.to_ras(landmarks.points), landmarks.labels, strict=True):
+            points.RemoveAttribute(mark)
+        for position, label in zip(to_ras(landmarks.points), landmarks.labels, strict=True):
             points.AddControlPoint(position, label)
         added |= {VOLUME[side]: volume, POINTS[side]: points}
     for role, node in added.items():
-        node.SetAttribute(_ATTRIBUTE, role.value)
+        node.SetAttribute(_ATTRIBUTE, role)
         node.SetAndObserveTransformNodeID(None)
     return added

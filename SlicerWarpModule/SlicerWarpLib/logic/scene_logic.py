@@ -24,7 +24,7 @@ class Logic:
     def __init__(self, scene: Node, application: Node) -> None:
         self.settings = Settings(scene)
         self.views = Views(self.settings, application)
-        self.preview = Preview(self.settings)
+        self.preview = Preview(self.settings, self.show_overlay)
         self.guides = Guides(self.settings, self.views)
         self.placer = Placer(self.settings, application, self._lead_to_target)
         self.outcome: Outcome | None = None
@@ -57,7 +57,7 @@ class Logic:
         self.outcome = self.settings.report = None
         self.guides.remove_suggestion()
         self.guides.remove_region()
-        self.end_preview()
+        self.preview.remove()
 
     def registration(self, inputs: Inputs) -> Callable[[Progress], Outcome]:
         """The work of a full registration, on copies of the inputs."""
@@ -84,15 +84,6 @@ class Logic:
         finally:
             self._application.ResumeRender()
 
-    def show_preview(self, sketch: Sketch, inputs: Inputs) -> None:
-        self.preview.show(sketch.field, inputs.moving)
-        self.show_overlay()
-
-    def end_preview(self) -> None:
-        if self.preview.volume:
-            self.preview.remove()
-            self.show_overlay()
-
     def show_overlay(self) -> None:
         """None while pairs are placed, since a click on a blend may be aimed at the wrong volume's anatomy."""
         choices, shown = self.settings.choices, None
@@ -117,9 +108,5 @@ class Logic:
 
     def _lead_to_target(self) -> None:
         self.show_overlay()
-        if not (target := self.placer.target):
-            return
-        if target.row.unplaced == (Side.MOVING,) and (fixed := self.settings.node(Role.FIXED_POINTS)):
-            self.views.jump_to_partner(fixed.GetNthControlPointPositionWorld(target.row.indices[Side.FIXED]))
-        elif target.row.unplaced == (Side.FIXED,):
-            self.views.jump_to_pair(target.row)
+        if self.placer.target:
+            self.views.jump_to_pair(self.placer.target.row, [Side.MOVING])

@@ -1,5 +1,6 @@
 """The slice views: fixed with its overlay in one row, moving in the other."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import slicer
@@ -86,24 +87,22 @@ class Views:
         for legend in slicer.util.getNodesByClass("vtkMRMLColorLegendDisplayNode", self._settings.scene):
             legend.Modified()
 
-    def jump(self, side: Side, ras: Any) -> None:
+    def jump(self, side: Side, ras: Any, source: Side) -> None:
+        """Centre a side's views on a position of the `source` side: its own, or a fixed one through the warp."""
+        if source is not side:
+            result, moving = self._settings.node(Role.TRANSFORM), self._settings.node(Role.MOVING_VOLUME)
+            if not (result and moving and self._settings.report):
+                return
+            ras = ras if self._settings.is_warped(moving) else result.GetTransformFromParent().TransformPoint(ras)
         for view in self.of(side):
             view.GetSliceNode().JumpSliceByCentering(*ras)
 
-    def jump_to_pair(self, row: PairRow) -> None:
+    def jump_to_pair(self, row: PairRow, sides: Iterable[Side] = Side) -> None:
         """Centre each side's views on its point. For a moving point yet to come, on where the warp expects it."""
-        for side in Side:
-            if side not in row.unplaced and (node := self._settings.node(POINTS[side])):
-                self.jump(side, ras := node.GetNthControlPointPositionWorld(row.indices[side]))
-                if Side.MOVING in row.unplaced:
-                    self.jump_to_partner(ras)
-
-    def jump_to_partner(self, ras: Any) -> None:
-        """Centre the moving views on where the warp expects the partner of this fixed position."""
-        result, moving = self._settings.node(Role.TRANSFORM), self._settings.node(Role.MOVING_VOLUME)
-        if result and moving and self._settings.report:
-            warped = self._settings.is_warped(moving)
-            self.jump(Side.MOVING, ras if warped else result.GetTransformFromParent().TransformPoint(ras))
+        for side in sides:
+            source = Side.FIXED if side in row.unplaced else side
+            if source not in row.unplaced and (node := self._settings.node(POINTS[source])):
+                self.jump(side, node.GetNthControlPointPositionWorld(row.indices[source]), source)
 
     @property
     def _view_names(self) -> dict[Side, tuple[str, ...]]:

@@ -54,10 +54,8 @@ def write_plot(settings: Settings, outcome: Outcome) -> None:
         chart.SetTitle(f"Kernel {report.kernel}" if report.kernel else f"Model {outcome.result.warp.model}")
         chart.SetXAxisTitle("Smoothing (log10)")
         chart.SetYAxisTitle("RMS error (mm)")
-        chart.SetTitleFontSize(_FONT_SIZE)
-        chart.SetAxisTitleFontSize(_FONT_SIZE)
-        chart.SetAxisLabelFontSize(_FONT_SIZE)
-        chart.SetLegendFontSize(_FONT_SIZE)
+        for text in ("Title", "AxisTitle", "AxisLabel", "Legend"):
+            getattr(chart, f"Set{text}FontSize")(_FONT_SIZE)
 
 
 def plotted_decades(settings: Settings) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import SimpleITK as sitk
@@ -16,8 +15,7 @@ from SlicerWarpLib.mrml.settings import SavedReport, Score
 Progress = Callable[[str, float], None]
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
+class Outcome(NamedTuple):
     snapshot: Snapshot
     fixed: sitk.Image
     result: sw.Result

@@ -9,7 +9,7 @@ import numpy as np
 import slicer
 
 import slicerwarp as sw
-from SlicerWarpLib.mrml import coordinates
+from SlicerWarpLib.mrml.coordinates import placement, to_lps, transformed
 from SlicerWarpLib.mrml.settings import Node, Settings, Side
 from SlicerWarpLib.mrml.volumes import Volume
 
@@ -35,7 +35,7 @@ class PointList:
         self.states = np.array([node.GetNthControlPointPositionStatus(row) for row in rows], int)
         self.placed = self.states == DEFINED
         own = [node.GetNthControlPointPosition(row) for row in rows]
-        self.ras = coordinates.transformed(coordinates.placement(node, settings), own)
+        self.ras = transformed(placement(node, settings), own)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -59,7 +59,7 @@ class PointList:
         """The first `count` rows, with the `off` rows left out like unplaced ones."""
         rows = np.arange(len(self))[:count]
         return sw.make_landmarks(
-            coordinates.to_lps(self.ras)[rows, :dimension],
+            to_lps(self.ras)[rows, :dimension],
             self.labels[:count],
             placed=self.placed[rows] & ~np.isin(rows, off),
             name=self.node.GetName(),
@@ -193,10 +193,10 @@ class PairedLists:
 
 def _marked(node: Node, mark: Mark) -> set[str]:
     try:
-        return set(json.loads(node.GetAttribute(mark.value) or "[]"))
+        return set(json.loads(node.GetAttribute(mark) or "[]"))
     except (ValueError, TypeError):
         return set()
 
 
 def _store(node: Node, mark: Mark, ids: set[str]) -> None:
-    node.SetAttribute(mark.value, json.dumps(sorted(ids)) if ids else None)
+    node.SetAttribute(mark, json.dumps(sorted(ids)) if ids else None)

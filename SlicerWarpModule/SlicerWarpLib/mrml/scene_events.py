@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import Any
 
 import slicer
 import vtk
@@ -23,23 +22,17 @@ class Change(Enum):
 
 
 _SCENE_EVENTS = {
-    _Scene.StartCloseEvent: Change.CLOSING,
-    _Scene.EndImportEvent: Change.OPENED,
-    _Scene.EndCloseEvent: Change.OTHER,
-    _Scene.EndBatchProcessEvent: Change.OTHER,
-    _Scene.NodeAddedEvent: Change.OTHER,
-    _Scene.NodeRemovedEvent: Change.OTHER,
+    Change.CLOSING: [_Scene.StartCloseEvent],
+    Change.OPENED: [_Scene.EndImportEvent],
+    Change.OTHER: [_Scene.EndCloseEvent, _Scene.EndBatchProcessEvent, _Scene.NodeAddedEvent, _Scene.NodeRemovedEvent],
 }
 _POINT_EVENTS = {
-    _Markups.PointModifiedEvent: Change.POINTS,
-    _Markups.PointAddedEvent: Change.POINTS,
-    _Markups.PointRemovedEvent: Change.POINTS,
-    _Markups.PointStartInteractionEvent: Change.GRABBED,
-    _Markups.PointEndInteractionEvent: Change.RELEASED,
-    _TRANSFORMED: Change.OTHER,
-    _MODIFIED: Change.OTHER,
+    Change.POINTS: [_Markups.PointModifiedEvent, _Markups.PointAddedEvent, _Markups.PointRemovedEvent],
+    Change.GRABBED: [_Markups.PointStartInteractionEvent],
+    Change.RELEASED: [_Markups.PointEndInteractionEvent],
+    Change.OTHER: [_TRANSFORMED, _MODIFIED],
 }
-_VOLUME_EVENTS = dict.fromkeys([_MODIFIED, _TRANSFORMED, slicer.vtkMRMLVolumeNode.ImageDataModifiedEvent], Change.OTHER)
+_VOLUME_EVENTS = {Change.OTHER: [_MODIFIED, _TRANSFORMED, slicer.vtkMRMLVolumeNode.ImageDataModifiedEvent]}
 _HARDENED = "The {} was hardened with the result, so it would be warped twice; choose an original to go on."
 
 
@@ -67,7 +60,7 @@ class Watcher:
         wanted = {settings.scene: _SCENE_EVENTS}
         for node in (settings.parameter_node, self._application.GetInteractionNode()):
             if node:
-                wanted[node] = {_MODIFIED: Change.OTHER}
+                wanted[node] = {Change.OTHER: [_MODIFIED]}
         for node in self._inputs.values():
             wanted[node] = _POINT_EVENTS if node.IsA("vtkMRMLMarkupsNode") else _VOLUME_EVENTS
         self._observe(wanted)
@@ -79,14 +72,13 @@ class Watcher:
     def close(self) -> None:
         self._observe({})
 
-    def _observe(self, wanted: dict[Node, dict[Any, Change]]) -> None:
+    def _observe(self, wanted: dict[Node, dict[Change, list[int]]]) -> None:
         for node in self._tags.keys() - wanted.keys():
             for tag in self._tags.pop(node):
                 node.RemoveObserver(tag)
         for node in wanted.keys() - self._tags.keys():
-            self._tags[node] = [
-                node.AddObserver(event, self._callback(event, change)) for event, change in wanted[node].items()
-            ]
+            events = [(event, change) for change in wanted[node] for event in wanted[node][change]]
+            self._tags[node] = [node.AddObserver(event, self._callback(event, change)) for event, change in events]
 
     def _callback(self, event: int, change: Change) -> Callable[[Node, str], None]:
         def callback(node: Node, _: str) -> None:

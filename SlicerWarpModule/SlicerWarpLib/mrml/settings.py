@@ -46,12 +46,7 @@ class Role(StrEnum):
 
 VOLUME = {Side.FIXED: Role.FIXED_VOLUME, Side.MOVING: Role.MOVING_VOLUME}
 POINTS = {Side.FIXED: Role.FIXED_POINTS, Side.MOVING: Role.MOVING_POINTS}
-INPUT_NAMES = {
-    Role.FIXED_VOLUME: "fixed volume",
-    Role.MOVING_VOLUME: "moving volume",
-    Role.FIXED_POINTS: "fixed point list",
-    Role.MOVING_POINTS: "moving point list",
-}
+INPUT_NAMES = {VOLUME[side]: f"{side} volume" for side in Side} | {POINTS[side]: f"{side} point list" for side in Side}
 
 
 @dataclass(frozen=True)
@@ -127,7 +122,7 @@ class Settings:
 
     def node(self, role: Role) -> Node | None:
         stored = self.parameter_node
-        return stored.GetNodeReference(role.value) if stored else None
+        return stored.GetNodeReference(role) if stored else None
 
     def is_warped(self, node: Node) -> bool:
         """Whether it is under the result's transform, directly or through its parents."""
@@ -135,7 +130,7 @@ class Settings:
         return bool(parent and (parent is self.node(Role.TRANSFORM) or self.is_warped(parent)))
 
     def set_node(self, role: Role, node: Node | None) -> None:
-        self._writable().SetNodeReferenceID(role.value, node.GetID() if node else None)
+        self._writable().SetNodeReferenceID(role, node.GetID() if node else None)
 
     @property
     def choices(self) -> Choices:

@@ -6,8 +6,7 @@ import slicer
 import vtk
 
 import slicerwarp as sw
-from SlicerWarpLib.mrml import coordinates
-from SlicerWarpLib.mrml.coordinates import Array
+from SlicerWarpLib.mrml.coordinates import RAS_LPS, Array, index_to_ras, to_ras
 from SlicerWarpLib.mrml.settings import Node
 from SlicerWarpLib.mrml.volumes import image_data
 
@@ -26,12 +25,12 @@ def linear_part(warp: sw.Warp) -> Array | None:
     if np.linalg.norm(slope - np.eye(d), 2) < _FAR_FROM_IDENTITY or np.linalg.cond(slope) > _NEARLY_SINGULAR:
         return None
     matrix[:d, :d], matrix[:d, 3] = slope, (warp(points) - points @ slope.T).mean(axis=0)
-    return np.asarray(coordinates.RAS_LPS @ matrix @ coordinates.RAS_LPS)
+    return np.asarray(RAS_LPS @ matrix @ RAS_LPS)
 
 
 def fill_transform(node: Node, field: sitk.Image, linear: Array | None = None) -> None:
     """With `linear`, the same mapping is stored as a grid followed by that matrix."""
-    vectors, matrix = coordinates.to_ras(sitk.GetArrayViewFromImage(field)), coordinates.index_to_ras(field)
+    vectors, matrix = to_ras(sitk.GetArrayViewFromImage(field)), index_to_ras(field)
     if linear is None:
         node.SetAndObserveTransformFromParent(_grid(vectors, matrix, field))
         return

@@ -11,8 +11,7 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 import slicerwarp as sw
-from SlicerWarpLib.mrml import coordinates
-from SlicerWarpLib.mrml.coordinates import Array
+from SlicerWarpLib.mrml.coordinates import Array, index_to_ras, linear_matrix, placement, set_geometry, transformed
 from SlicerWarpLib.mrml.settings import Node, Settings, Side
 
 VOLUME_CLASSES = ("vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode", "vtkMRMLVectorVolumeNode")
@@ -32,16 +31,17 @@ class Volume:
             raise sw.InputError(f"{self.subject} is not a scalar, label or colour volume; choose one that is.")
         if not data or not data.GetPointData().GetScalars() or not data.GetNumberOfPoints():
             raise sw.InputError(f"{self.subject} has no voxels; choose another.")
-        self._placement = coordinates.placement(node, settings)
-        self._linear = coordinates.linear_matrix(self._placement)
+        self._size = data.GetDimensions()
+        self._placement = placement(node, settings)
+        self._linear = linear_matrix(self._placement)
         if self._linear is not None and not abs(np.linalg.det(self._linear)) > 0:
             raise sw.InputError(f"{self.subject} is flattened by its transform; correct or remove the transform.")
 
     @cached_property
     def signature(self) -> list[object]:
         """Changes with the voxels and with their place, but not on saving and reopening."""
-        data = self.node.GetImageData()
-        return [data.GetDimensions(), _checksum(data, self._is_left_handed), (self._probes.round(3) + 0.0).tolist()]
+        checksum = _checksum(self.node.GetImageData(), self._is_left_handed)
+        return [self._size, checksum, (self._probes.round(3) + 0.0).tolist()]
 
     @property
     def findings(self) -> list[sw.Finding]:
@@ -61,16 +61,16 @@ class Volume:
     @property
     def slice_plane(self) -> tuple[Array, Array] | None:
         """A point and a normal as long as the slice is thick, if this is one flat slice."""
-        size = self.node.GetImageData().GetDimensions()
-        if size.count(1) != 1 or self._linear is None:
+        if self._size.count(1) != 1 or self._linear is None:
             return None
-        normal = np.cross(*np.delete(self.matrix[:3, :3].T, size.index(1), axis=0))
-        return self.matrix[:3, 3], normal * (normal @ self.matrix[:3, size.index(1)]) / (normal @ normal)
+        thin = self._size.index(1)
+        normal = np.cross(*np.delete(self.matrix[:3, :3].T, thin, axis=0))
+        return self.matrix[:3, 3], normal * (normal @ self.matrix[:3, thin]) / (normal @ normal)
 
     @property
     def is_picture(self) -> bool:
         """Whether it lies as Slicer lays a 2D file, which the command line would register in 2D."""
-        flat = self.slice_plane is not None and self.node.GetImageData().GetDimensions()[2] == 1
+        flat = self.slice_plane is not None and self._size[2] == 1
         return flat and np.allclose([self.matrix[2], self.matrix[:, 2]], [0, 0, 1, 0], rtol=0, atol=1e-9)
 
     def image(self, dimension: int) -> sitk.Image:
@@ -78,7 +78,7 @@ class Volume:
         scalars = self.data.GetPointData().GetScalars()
         shape, vector = self.data.GetDimensions()[:dimension][::-1], scalars.GetNumberOfComponents() > 1
         voxels = vtk_to_numpy(scalars).reshape(*shape, *[-1] * vector)
-        return coordinates.set_geometry(sitk.GetImageFromArray(voxels, isVector=vector), self.matrix)
+        return set_geometry(sitk.GetImageFromArray(voxels, isVector=vector), self.matrix)
 
     def shared_data(self) -> Node:
         """The same voxels, not copied, for another node to show under `matrix`."""
@@ -99,7 +99,7 @@ class Volume:
         coarse = np.minimum(np.ceil(sides / step), cells)
         scale = np.diag([*np.maximum(cells, 1) / np.maximum(coarse, 1), 1])
         image = sitk.Image([int(count) + 1 for count in coarse[:dimension]], sitk.sitkUInt8)
-        return coordinates.set_geometry(image, matrix @ scale)
+        return set_geometry(image, matrix @ scale)
 
     @property
     def _is_left_handed(self) -> bool:
@@ -109,9 +109,9 @@ class Volume:
     @cached_property
     def _probes(self) -> Array:
         """The world positions of a few voxels throughout the volume."""
-        matrix, last = _own_matrix(self.node), np.subtract(self.node.GetImageData().GetDimensions(), 1)
+        matrix, last = _own_matrix(self.node), np.subtract(self._size, 1)
         indices = np.abs(np.subtract(_PROBES, (0, 0, self._is_left_handed))) * last
-        return coordinates.transformed(self._placement, indices @ matrix[:3, :3].T + matrix[:3, 3])
+        return transformed(self._placement, indices @ matrix[:3, :3].T + matrix[:3, 3])
 
     @cached_property
     def _flattened(self) -> Node:
@@ -146,7 +146,7 @@ def _checksum(data: Node, reverse: bool) -> int:
 def fill_volume(node: Node, image: sitk.Image) -> None:
     data = image_data(sitk.GetArrayViewFromImage(image), image)
     with slicer.util.NodeModify(node):
-        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(coordinates.index_to_ras(image)))
+        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(index_to_ras(image)))
         node.SetAndObserveImageData(data)
 
 

@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
 import slicerwarp as sw
-from SlicerWarpLib.logic.solver_calls import Progress
+
+Call = Callable[..., Any]
 
 
 class Lane(Enum):
@@ -20,28 +20,23 @@ class Lane(Enum):
     PREVIEW = auto()
 
 
-@dataclass(eq=False)
 class Job:
-    lane: Lane
-    stage: str
-    work: Callable[[Progress], Any]
-    done: Callable[[Any], None]
-    failed: Callable[[], None] | None = None  # tidies up if `work` or `done` raises
-    share: float = 0.0
-    cancelled: bool = False
+    """Calls `work(progress=...)` on a thread. `failed` tidies up if that or `done` raises."""
 
-    def start(self) -> None:
+    def __init__(self, lane: Lane, stage: str, work: Call, done: Call, failed: Call = lambda: None) -> None:
+        self.lane, self.stage, self.share, self.cancelled = lane, stage, 0.0, False
+        self._done, self.failed = done, failed
         self._result: Future[Any] = Future()
-        self.thread = threading.Thread(target=self._run, name="SlicerWarp", daemon=True)
+        self.thread = threading.Thread(target=self._run, args=(work,), name="SlicerWarp", daemon=True)
         self.thread.start()
 
     def deliver(self) -> None:
         """Call `done` with the result, or raise what the work raised."""
-        self.done(self._result.result(timeout=0))
+        self._done(self._result.result(timeout=0))
 
-    def _run(self) -> None:
+    def _run(self, work: Call) -> None:
         try:
-            self._result.set_result(self.work(self._progress))
+            self._result.set_result(work(progress=self._progress))
         except Exception as error:
             self._result.set_exception(error)
 
@@ -67,15 +62,14 @@ class Jobs:
     def shown(self) -> Job | None:
         return next((self._running[lane] for lane in Lane if lane in self and lane is not Lane.PREVIEW), None)
 
-    def start(self, job: Job) -> None:
+    def add(self, job: Job) -> None:
         self.cancel(job.lane)
-        job.start()
         self._running[job.lane] = job
 
-    def start_task(self, stage: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+    def start_task(self, stage: str, work: Call, done: Call) -> None:
         if Lane.TASK in self:
             raise sw.OptionError("Wait for the present task to finish, or cancel it.")
-        self.start(Job(Lane.TASK, stage, work, done))
+        self.add(Job(Lane.TASK, stage, work, done))
 
     def cancel(self, *lanes: Lane) -> None:
         """Their results are dropped at once; their threads end at the next report of progress."""

@@ -11,7 +11,7 @@ import slicer
 
 import slicerwarp as sw
 from SlicerWarpLib.mrml.pairs import Mark
-from SlicerWarpLib.mrml.settings import Node, Role
+from SlicerWarpLib.mrml.settings import INPUT_NAMES, Node, Role
 from SlicerWarpLib.ui.panel_state import State, TableRow
 from SlicerWarpLib.ui.presenter import Presenter
 from SlicerWarpLib.ui.session import Tone
@@ -27,9 +27,9 @@ _TINTS: dict[Tone, tuple[int, int, int, int]] = {
     "error": (235, 50, 40, 90),
 }
 _OVERLAYS = {
-    Role.REGISTERED.value: "Registered volume",
-    Role.ERROR_MAP.value: "Error map",
-    Role.JACOBIAN_MAP.value: "Jacobian map",
+    Role.REGISTERED: "Registered volume",
+    Role.ERROR_MAP: "Error map",
+    Role.JACOBIAN_MAP: "Jacobian map",
     "": "Nothing",
 }
 
@@ -47,12 +47,8 @@ class SlicerDialogs:
 class Panel:
     def __init__(self, form: Any, scene: Node, application: Node) -> None:
         self.ui = ui = slicer.util.childWidgetVariables(form)
-        self._selectors = {
-            Role.FIXED_VOLUME: ui.fixedVolumeSelector,
-            Role.MOVING_VOLUME: ui.movingVolumeSelector,
-            Role.FIXED_POINTS: ui.fixedPointsSelector,
-            Role.MOVING_POINTS: ui.movingPointsSelector,
-        }
+        selectors = ui.fixedVolumeSelector, ui.movingVolumeSelector, ui.fixedPointsSelector, ui.movingPointsSelector
+        self._selectors = dict(zip(INPUT_NAMES, selectors, strict=True))
         # Each choice's box and values. A dictionary gives the values other texts.
         self._menus: dict[str, tuple[Any, Collection[str]]] = {
             "model": (ui.modelBox, sw.MODELS),
@@ -66,7 +62,7 @@ class Panel:
         self.plot = slicer.qMRMLPlotView()
         ui.plotFrame.layout().addWidget(self.plot)
         ui.plotFrame.visible = False
-        for widget in (*self._selectors.values(), self.plot):
+        for widget in (*selectors, self.plot):
             widget.setMRMLScene(scene)
         for box, values in self._menus.values():
             box.addItems(list(values.values() if isinstance(values, dict) else values))

@@ -1,4 +1,4 @@
-"""What the panel shows, as plain data."""
+"""What the panel shows at one moment: the controls' values, the status line and the table."""
 
 from typing import NamedTuple
 
@@ -34,8 +34,8 @@ class State:
         self.progress = job.share if job else None  # None unless there is work to cancel
         self.can_apply = bool(session.inputs)
         self.placing = bool(session.logic.placer.target)
-        scores = session.preview_scores if session.logic.preview.volume else self.report.scores if self.report else {}
-        self.rows = [_table_row(row, scores.get(row.key)) for row in session.rows]
+        fit = session.logic.preview.sketch or self.report
+        self.rows = [_table_row(row, fit.scores.get(row.key) if fit else None) for row in session.rows]
         self.selected, self.show_region = session.selected_index, session.show_region
         self.is_current = session.is_current
         self.smoothing_decades, self.plot_view = plotted_decades(settings), plot_view(settings)
@@ -73,7 +73,6 @@ def _table_row(row: PairRow, score: Score | None) -> TableRow:
         status = "Not placed" if len(row.unplaced) == 2 else f"No {row.unplaced[0]} point"
     else:
         status, tone = _STATUSES.get(score.status if score else "", ("Not fitted yet", "plain"))
-    error = (
-        "" if not (row.is_used and score) or score.error is None else f"{score.error:.{2 if score.error < 1 else 1}f}"
-    )
-    return TableRow(row.label, error, status, tone, not row.off, row.trusted)
+    error = score.error if score and row.is_used else None
+    figure = "" if error is None else f"{error:.{2 if error < 1 else 1}f}"
+    return TableRow(row.label, figure, status, tone, not row.off, row.trusted)

@@ -1,6 +1,7 @@
 """The panel's behaviour, without Qt: the user's actions and the scene's events in, a `State` out."""
 
 import contextlib
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -48,7 +49,7 @@ class Presenter:
         self.cancel = self._action(registrar.cancel)
         self.suggest = self._action(guide.suggest)
         self.show_region = self._action(guide.show_region)
-        self.export = self._action(exporting.Exporter(session, registrar).export)
+        self.export = self._action(functools.partial(exporting.export, session, registrar))
 
     @property
     def busy(self) -> bool:
@@ -160,8 +161,7 @@ class Presenter:
             elif not isinstance(error, sw.SlicerWarpError):
                 logging.getLogger("SlicerWarp").exception("Unexpected failure")
                 text = f"SlicerWarp failed unexpectedly ({error!r}); the error log has the details."
-            if job and job.lane is Lane.UPDATE:
-                text += self._session.on_old_outputs
-            if job and job.failed:
+            if job:
                 job.failed()
+                text += self._session.on_old_outputs if job.lane is Lane.UPDATE else ""
             self._session.say(text, "error")

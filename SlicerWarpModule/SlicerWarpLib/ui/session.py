@@ -10,7 +10,7 @@ from SlicerWarpLib.logic.flags_to_controls import for_panel
 from SlicerWarpLib.logic.input_reading import Inputs, read_inputs, read_pairs
 from SlicerWarpLib.mrml.pairs import PairedLists, PairRow
 from SlicerWarpLib.mrml.scene_events import Change
-from SlicerWarpLib.mrml.settings import Role, Score
+from SlicerWarpLib.mrml.settings import Role
 from SlicerWarpLib.ui.jobs import Jobs
 
 Tone = Literal["plain", "warning", "error", "faint"]
@@ -28,7 +28,6 @@ class Session:
         self.inputs: Inputs | None = None
         self.missing = ""  # why there are no inputs
         self.message: Status | None = None
-        self.preview_scores: dict[str, Score] = {}
         self.selected: str | None = None  # a `PairRow.key`
         self.dragged_at: float | None = None
         self.stale, self.edited, self.show_region = True, False, False

@@ -128,7 +128,7 @@ def test_a_moving_volume_under_a_warp_is_resampled_through_it(session, case, pre
     for node in (case.fixed, case.fixed_points):
         node.SetAndObserveTransformNodeID(parent.GetID())
     inputs = read_inputs(presenter.logic.settings, read_pairs(presenter.logic.settings))
-    presenter.logic.show_preview(presenter.logic.sketching(inputs)(lambda *_: None), inputs)
+    presenter.logic.preview.show(inputs.moving, presenter.logic.sketching(inputs)(lambda *_: None))
     mapped = through(presenter.logic.preview.transform, positions(case.fixed_points))
     assert np.abs(mapped - positions(case.moving_points)).max() < 1
 

@@ -77,7 +77,7 @@ def test_every_model_is_previewed(model, session, presenter, choose):
     presenter.change(model=model, kernel="gaussian", smoothing=1e-4)  # kept, but only used where they apply
     presenter.wait()
     inputs = read_inputs(presenter.logic.settings, read_pairs(presenter.logic.settings))
-    presenter.logic.show_preview(presenter.logic.sketching(inputs)(lambda *_: None), inputs)
+    presenter.logic.preview.show(inputs.moving, presenter.logic.sketching(inputs)(lambda *_: None))
     mapped = through(presenter.logic.preview.transform, positions(case.fixed_points))
     assert np.abs(mapped - positions(case.moving_points)).max() < 2
 

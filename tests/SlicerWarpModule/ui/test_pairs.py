@@ -6,7 +6,7 @@ import slicer
 
 from SlicerWarpLib.mrml.pairs import Mark
 from SlicerWarpLib.mrml.settings import Role
-from tests.support.slicer_cases import nudge, positions, true_warp
+from tests.support.slicer_cases import nudge, positions, through, true_warp
 
 
 def statuses(state):
@@ -84,6 +84,26 @@ def test_a_click_on_a_row_centres_each_side_on_its_own_point(session, case, pres
         for colour in ("Red", "Green", "Yellow"):
             to_ras = session.slice_logic(colour + suffix).GetSliceNode().GetSliceToRAS()
             assert np.allclose(slicer.util.arrayFromVTKMatrix(to_ras)[:3, 3], positions(points)[7])
+
+
+def test_the_moving_views_go_to_where_the_warp_expects_a_missing_partner(session, case, presenter, register, output):
+    def centre(name):
+        return slicer.util.arrayFromVTKMatrix(session.slice_logic(name).GetSliceNode().GetSliceToRAS())[:3, 3]
+
+    case.moving_points.UnsetNthControlPointPosition(7)
+    register(case)
+    fixed = positions(case.fixed_points)
+    expected = through(output("Transform"), fixed)
+    presenter.select(7)
+    assert np.allclose([centre("Red"), centre("Red+")], [fixed[7], expected[7]])
+    presenter.select(2)
+    presenter.place(True)  # leaves the fixed views where they are
+    assert np.allclose([centre("Red"), centre("Red+")], [fixed[2], expected[7]])
+    presenter.place(False)
+    presenter.suggest()
+    presenter.wait()
+    star = positions(presenter.logic.guides.suggestion)
+    assert np.allclose([centre("Red"), centre("Red+")], [*star, *through(output("Transform"), star)])
 
 
 def test_an_unclear_pairing_names_the_control_that_settles_it(case, presenter, choose):

@@ -12,6 +12,10 @@ from SlicerWarpLib.ui.actions.registering import Registrar
 from SlicerWarpLib.ui.session import Session
 
 _REPORT_PACKAGES = ("matplotlib", "jinja2")
+_NOT_EMPTY = (
+    "{} is not empty. Write the result there? An earlier result in it is replaced, and so is any file "
+    "named like a part of one, such as registered.nii.gz. Other files stay."
+)
 
 
 class Dialogs(Protocol):
@@ -22,34 +26,20 @@ class Dialogs(Protocol):
     def install(self, packages: list[str]) -> None: ...
 
 
-class Exporter:
-    def __init__(self, session: Session, registrar: Registrar) -> None:
-        self._session, self._registrar = session, registrar
+def export(session: Session, registrar: Registrar, folder: Path, dialogs: Dialogs) -> None:
+    session.ready_inputs()
+    if folder.is_dir() and any(folder.iterdir()) and not dialogs.confirm(_NOT_EMPTY.format(folder)):
+        return
+    problems = _offer_report_packages(dialogs)
 
-    def export(self, folder: Path, dialogs: Dialogs) -> None:
-        self._session.ready_inputs()
-        if not _may_write_to(folder, dialogs):
-            return
-        problems = _offer_report_packages(dialogs)
+    def tell(findings: tuple[sw.Finding, ...]) -> None:
+        text = " ".join([f"The result is in {folder}.", *problems, *map(for_panel, findings)])
+        session.say(text, "warning" if problems or findings else "plain")
 
-        def tell(findings: tuple[sw.Finding, ...]) -> None:
-            text = " ".join([f"The result is in {folder}.", *problems, *map(for_panel, findings)])
-            self._session.say(text, "warning" if problems or findings else "plain")
+    def start(outcome: Outcome) -> None:
+        session.jobs.start_task("Exporting", functools.partial(outcome.result.save, folder, overwrite=True), tell)
 
-        def start(outcome: Outcome) -> None:
-            save = functools.partial(outcome.result.save, folder, overwrite=True)
-            self._session.jobs.start_task("Exporting", lambda progress: save(progress=progress), tell)
-
-        self._registrar.with_outcome(start)
-
-
-def _may_write_to(folder: Path, dialogs: Dialogs) -> bool:
-    if not folder.is_dir() or not any(folder.iterdir()):
-        return True
-    return dialogs.confirm(
-        f"{folder} is not empty. Write the result there? An earlier result in it is replaced, and so is any file "
-        "named like a part of one, such as registered.nii.gz. Other files stay."
-    )
+    registrar.with_outcome(start)
 
 
 def _offer_report_packages(dialogs: Dialogs) -> list[str]:

@@ -1,5 +1,6 @@
 """Asking where the next pair should go, and where the selected one may go without a fold."""
 
+import functools
 from typing import Any
 
 import slicerwarp as sw
@@ -25,7 +26,7 @@ class Guide:
 
         def start(outcome: Outcome) -> None:
             stage = "Looking for the best place"
-            self._jobs.start_task(stage, lambda _: sw.suggest_landmark(outcome.result.warp, outcome.fixed), show)
+            self._jobs.start_task(stage, lambda progress: sw.suggest_landmark(outcome.result.warp, outcome.fixed), show)
 
         self._registrar.with_outcome(start)
 
@@ -59,5 +60,5 @@ class Guide:
                 + ("" if region.bounded else " The region goes on beyond the outline in some directions.")
             )
 
-        stage, remove = "Finding the fold-free region", self._markers.remove_region
-        self._jobs.start(Job(Lane.REGION, stage, lambda told: sw.safe_region(warp, index, progress=told), show, remove))
+        work = functools.partial(sw.safe_region, warp, index)
+        self._jobs.add(Job(Lane.REGION, "Finding the fold-free region", work, show, self._markers.remove_region))

@@ -1,8 +1,9 @@
 """Registering: on Apply, after each edit while Live is on, and as a preview during a drag."""
 
+import functools
 from collections.abc import Callable
 
-from SlicerWarpLib.logic.solver_calls import Outcome, Sketch
+from SlicerWarpLib.logic.solver_calls import Outcome
 from SlicerWarpLib.ui.jobs import Job, Lane
 from SlicerWarpLib.ui.session import Session
 
@@ -19,7 +20,7 @@ class Registrar:
         work = self._logic.registration(self._session.ready_inputs())
         self._jobs.cancel(Lane.REGION)
         self._updating = self._session.fingerprint
-        self._jobs.start(Job(Lane.UPDATE, "Registering", work, self._publish, self._give_up))
+        self._jobs.add(Job(Lane.UPDATE, "Registering", work, self._publish, self._give_up))
 
     def with_outcome(self, step: Callable[[Outcome], None]) -> None:
         """Once there is a result for the present inputs. A reopened scene holds its outputs, but not the warp."""
@@ -49,15 +50,10 @@ class Registrar:
 
     def start_preview(self) -> None:
         """One at a time, each from the newest positions."""
-        if not self._wants_preview or Lane.PREVIEW in self._jobs or not (inputs := self._session.inputs):
-            return
-
-        def show(sketch: Sketch) -> None:
-            self._session.preview_scores = sketch.scores
-            self._logic.show_preview(sketch, inputs)
-
-        self._wants_preview = False
-        self._jobs.start(Job(Lane.PREVIEW, "Previewing", self._logic.sketching(inputs), show, self._end_preview))
+        if self._wants_preview and Lane.PREVIEW not in self._jobs and (inputs := self._session.inputs):
+            self._wants_preview = False
+            work, show = self._logic.sketching(inputs), functools.partial(self._logic.preview.show, inputs.moving)
+            self._jobs.add(Job(Lane.PREVIEW, "Previewing", work, show, self._end_preview))
 
     def cancel(self) -> None:
         self.stop()
@@ -89,4 +85,4 @@ class Registrar:
     def _end_preview(self) -> None:
         self._wants_preview = False
         self._jobs.cancel(Lane.PREVIEW)
-        self._logic.end_preview()
+        self._logic.preview.remove()
