@@ -29,10 +29,10 @@ def write_outputs(settings: Settings, outcome: Outcome) -> None:
     transform = output_node(settings, Role.TRANSFORM, "vtkMRMLGridTransformNode", "transform")
     fill_transform(transform, result.transform.GetDisplacementField(), linear_part(result.warp))
     _write_registered(settings, result.image)
-    if result.error_map is None:
+    if result.error_map is None or not (radii := figures["error_radius_mm"]):
         remove_node(settings.node(Role.ERROR_MAP))
     else:
-        _write_map(settings, Role.ERROR_MAP, result.error_map, 0, _rounded_up(figures["error_radius_mm"]["p95"]))
+        _write_map(settings, Role.ERROR_MAP, result.error_map, 0, _rounded_up(radii["p95"]))
     _write_map(settings, Role.JACOBIAN_MAP, result.jacobian_map, *_jacobian_range(figures["jacobian"]))
     columns = {
         # A straight quote would garble the table when Slicer reads it back.

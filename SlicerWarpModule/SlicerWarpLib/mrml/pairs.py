@@ -99,7 +99,7 @@ class PairedLists:
         try:
             pairs = sw.pair_landmarks(fixed.landmarks(self._count), moving.landmarks(self._count), pair_by=pair_by)
             partners = dict(zip(pairs.fixed_rows.tolist(), pairs.moving_rows.tolist(), strict=True))
-            self.by_label = any(finding.code == "paired-by-label" for finding in pairs.findings)
+            self.by_label = pairs.paired_by == "label"
         except sw.SlicerWarpError as error:
             self.problem = error
         self.rows = self._rows(partners)
