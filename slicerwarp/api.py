@@ -1,13 +1,14 @@
 """The public names. `slicerwarp` hands them out."""
 
 from itkadapters.images import to_itk_image
-from itkadapters.landmarks import Landmarks, Pairs, make_landmarks, pair_landmarks
+from itkadapters.landmarks.model import Landmarks, make_landmarks
+from itkadapters.landmarks.pairing import Pairs, pair_landmarks
 from slicerwarp.fit_and_register import fit, register
 from slicerwarp.inputs.forms import ImageLike, PointsLike
 from slicerwarp.inputs.reading import SlicerWarpWarning, read_image, read_landmarks
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.result import Result
-from slicerwarp.sample import write_sample
+from slicerwarp.sample.files import write_sample
 from slicerwarp.version import __version__
 from slicerwarp.warps.folds import check_folds, determinant_form, repair_folds, safe_ellipsoids, safe_region
 from slicerwarp.warps.maps import bound_map, error_map, jacobian_map, suggest_landmark

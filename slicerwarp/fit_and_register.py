@@ -5,7 +5,8 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from itkadapters.landmarks import Coordinates, Landmarks, PairBy
+from itkadapters.landmarks.model import Coordinates, Landmarks
+from itkadapters.landmarks.pairing import PairBy
 from slicerwarp.inputs.forms import ImageLike, PointsLike, is_path
 from slicerwarp.inputs.image_grids import ImageGrids
 from slicerwarp.registration import stages

@@ -7,8 +7,9 @@ import SimpleITK as sitk
 
 from itkadapters.images import grid_of
 from itkadapters.landmarks.model import UNSCALED_PIXELS, Landmarks
-from warpsolver.basics import Finding, LandmarkError, withdrawn
+from warpsolver.basics import Finding, LandmarkError
 from warpsolver.basics.arrays import Array
+from warpsolver.basics.findings import withdrawn
 from warpsolver.geometry import Grid
 
 # Points count as lying in one plane if z varies by less than this share of their extent in x and y.

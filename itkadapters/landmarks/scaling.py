@@ -11,8 +11,9 @@ from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import FRAME_ASSUMED, Coordinates, Frame, Landmarks
-from warpsolver.basics import Finding, InputError, withdrawn
+from warpsolver.basics import Finding, InputError
 from warpsolver.basics.arrays import Array
+from warpsolver.basics.findings import withdrawn
 
 # Landmarks that span less than this share of their image were scaled by the wrong unit.
 _LEAST_SPAN = 0.01

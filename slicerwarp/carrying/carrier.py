@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters import resampling
 from itkadapters.files.atomic_output import staged_file
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of, write_image
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
 from itkadapters.images.segments import on_lost_segments
-from itkadapters.landmarks import Coordinates, make_landmarks, read_landmarks, write_landmarks
-from itkadapters.landmarks.model import name_rows, row_labels
-from itkadapters.landmarks.writing import on_lost_type
+from itkadapters.landmarks.model import Coordinates, make_landmarks, name_rows, row_labels
+from itkadapters.landmarks.reading import read_landmarks
+from itkadapters.landmarks.writing import on_lost_type, write_landmarks
+from itkadapters.resampling.warping import resample
 from slicerwarp.inputs.further_images import matched, same_grid, with_geometry
 from slicerwarp.inputs.image_grids import ImageGrid
 from slicerwarp.warps.on_images import mapping_of
@@ -91,7 +91,7 @@ class Carrier:
             sentence = "The warp holds no image grid, so the result is on the input's; --reference chooses another."
             findings.append(Finding("grid-assumed", sentence, "warning"))
         findings += self._on_folds(Region(grid_of(image) if self.inverse else grid), share_of(progress, 0.2, 0.4))
-        carried, resampled = resampling.resample(
+        carried, resampled = resample(
             image,
             mapping_of(self.warp, self.inverse),
             grid,

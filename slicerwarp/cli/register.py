@@ -51,7 +51,7 @@ def register(output: Path, overwrite: bool, field: Path | None, format: str | No
 @click.option("--overwrite", is_flag=True, help="Replace an earlier sample.")
 def sample(folder: Path, overwrite: bool) -> None:
     """Write two synthetic CT series with landmarks to FOLDER, to try things on."""
-    from slicerwarp.sample import write_sample
+    from slicerwarp.sample.files import write_sample
 
     write_sample(folder, overwrite)
     say([f"Wrote a synthetic sample to {folder}. Register it with:"])

@@ -7,7 +7,7 @@ import SimpleITK as sitk
 from numpy.typing import ArrayLike
 
 from itkadapters.images.itk_images import ItkImage
-from itkadapters.landmarks import Landmarks
+from itkadapters.landmarks.model import Landmarks
 
 PathLike: TypeAlias = str | os.PathLike[str]
 ImageLike: TypeAlias = PathLike | sitk.Image | ItkImage  # a path is a file or a DICOM folder

@@ -6,9 +6,10 @@ from typing import Any
 
 import SimpleITK as sitk
 
-from itkadapters import landmarks
 from itkadapters.image_loading import load_image
-from itkadapters.landmarks import Coordinates, Landmarks, Side
+from itkadapters.landmarks import reading
+from itkadapters.landmarks.frames import fit_to_image
+from itkadapters.landmarks.model import Coordinates, Landmarks, Side, make_landmarks
 from slicerwarp.inputs.forms import ImageLike, PathLike, is_path
 from warpsolver.basics import Finding, OptionError, Progress, no_progress
 
@@ -50,7 +51,7 @@ def read_landmarks(
         encoding: For a file that is neither UTF-8 nor UTF-16.
     """
     on = None if image is None else load_image(image).image
-    return landmarks.read_landmarks(
+    return reading.read_landmarks(
         path, image=on, coordinates=coordinates, list_name=list_name, side=side, encoding=encoding
     )
 
@@ -65,11 +66,11 @@ def as_landmarks(
 ) -> Landmarks:
     """From a path, a list that was read, or an array of points."""
     if is_path(source):
-        return landmarks.read_landmarks(
+        return reading.read_landmarks(
             source, image=image, coordinates=coordinates, list_name=list_name, side=side, encoding=encoding
         )
     if not isinstance(source, Landmarks):
-        source = landmarks.make_landmarks(source, name=f"the {side} points", coordinates=coordinates)
+        source = make_landmarks(source, name=f"the {side} points", coordinates=coordinates)
     elif coordinates not in ("auto", source.coordinates):
         raise OptionError(
             f"The {side} landmarks were already read as {source.coordinates}, so {side}_coordinates cannot make them "
@@ -77,4 +78,4 @@ def as_landmarks(
         )
     if list_name is not None:
         raise OptionError(f"{side}_list chooses a list in a file, and the {side} landmarks are no file; leave it out.")
-    return source if image is None else landmarks.fit_to_image(source, image)
+    return source if image is None else fit_to_image(source, image)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from itkadapters.landmarks import Pairs
-from itkadapters.transforms import TransformGrid
+from itkadapters.landmarks.pairing import Pairs
+from itkadapters.transforms.nodes import TransformGrid
 from slicerwarp.warps.warp import Warp
 from warpsolver.basics import Finding, UndefinedError, millimetres
 from warpsolver.basics.arrays import Array, lengths

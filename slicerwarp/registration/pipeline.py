@@ -5,9 +5,9 @@ import dataclasses
 import SimpleITK as sitk
 
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.landmarks import Pairs
-from itkadapters.resampling import resample
-from itkadapters.transforms import TransformGrid, transform_grid
+from itkadapters.landmarks.pairing import Pairs
+from itkadapters.resampling.warping import resample
+from itkadapters.transforms.nodes import TransformGrid, transform_grid
 from slicerwarp.inputs.regions import body_region, load_mask, mask_region
 from slicerwarp.registration import stages
 from slicerwarp.registration.judging import Concerns, judge

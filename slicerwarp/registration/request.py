@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from itkadapters.landmarks import Coordinates, PairBy
+from itkadapters.landmarks.model import Coordinates
+from itkadapters.landmarks.pairing import PairBy
 from slicerwarp.inputs.forms import ImageLike, PathLike, PointsLike, is_path
 from warpsolver.basics import OptionError, check_choice
 from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS

@@ -8,7 +8,9 @@ import SimpleITK as sitk
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.itk_images import is_itk_image
-from itkadapters.landmarks import Pairs, Side, check_placement, pair_landmarks
+from itkadapters.landmarks.model import Side
+from itkadapters.landmarks.pairing import Pairs, pair_landmarks
+from itkadapters.landmarks.placement import check_placement
 from slicerwarp.inputs.forms import is_path
 from slicerwarp.inputs.image_grids import ImageGrid, ImageGrids
 from slicerwarp.inputs.reading import as_landmarks

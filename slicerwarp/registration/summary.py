@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from itkadapters.images import LoadedImage
-from itkadapters.landmarks import Pairs
+from itkadapters.landmarks.pairing import Pairs
 from slicerwarp.inputs.image_grids import ImageGrid
 from slicerwarp.registration.judging import errors_and_radii
 from slicerwarp.registration.pipeline import Registration

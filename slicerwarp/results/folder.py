@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import SimpleITK as sitk
 
-from itkadapters import dicom, transforms
+from itkadapters.dicom.output import check_dicom_output, write_registered_series, write_spatial_registration
 from itkadapters.files.atomic_output import check_output, staged_file, staged_folder
 from itkadapters.files.text import write_table
 from itkadapters.images import default_suffix, grid_of, write_image
+from itkadapters.transforms.conversion import displacement_field
+from itkadapters.transforms.writing import check_field_path, write_field, write_transform
 from slicerwarp.inputs.forms import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
@@ -39,9 +41,9 @@ def check_folder(
     check_choice("format", image_format, IMAGE_FORMATS)
     check_output(folder, overwrite, folder=True, owned=RESULT_ENTRIES, inputs=registration.request.paths)
     if field is not None:
-        transforms.check_field_path(field, grid_of(registration.fixed.image))
+        check_field_path(field, grid_of(registration.fixed.image))
         check_output(field, overwrite, folder=False, inputs=registration.request.paths)
-    return dicom.check_dicom_output(registration.fixed, registration.moving) if image_format == "dicom" else ()
+    return check_dicom_output(registration.fixed, registration.moving) if image_format == "dicom" else ()
 
 
 def write_folder(
@@ -60,7 +62,7 @@ def write_folder(
         staged_field = None if field is None or within else outputs.enter_context(staged_file(field, overwrite))
         staged = outputs.enter_context(staged_folder(folder, overwrite, _earlier_entries(folder), inputs=inputs))
         _write_images(contents, staged, image_format, share_of(progress, 0, 0.45, "Writing the images"))
-        transforms.write_transform(contents.transform, staged / "transform.h5")
+        write_transform(contents.transform, staged / "transform.h5")
         registration.warp.save(staged / "warp.json")
         _write_landmarks(registration.warp, staged / "landmarks.csv")
         contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
@@ -68,8 +70,8 @@ def write_folder(
         if field is not None:
             staged_field = staged_field or _place_within(field, folder, staged)
             mapping, grid = check_warp(registration.warp).mapping, grid_of(registration.fixed.image)
-            vectors = transforms.displacement_field(mapping, grid, progress=share_of(progress, 0.9, 0.95))
-            transforms.write_field(vectors, staged_field)
+            vectors = displacement_field(mapping, grid, progress=share_of(progress, 0.9, 0.95))
+            write_field(vectors, staged_field)
         progress("Writing the result", 1)
     return findings
 
@@ -100,10 +102,8 @@ def _write_images(contents: Contents, folder: Path, image_format: str, progress:
     if image_format == "dicom":
         sources = {"fixed": registration.fixed, "moving": registration.moving}
         step = share_of(progress, 0, 0.3)
-        dicom.write_registered_series(registration.image, folder / "registered", **sources, progress=step)
-        dicom.write_spatial_registration(
-            contents.transform.GetDisplacementField(), folder / "registration.dcm", **sources
-        )
+        write_registered_series(registration.image, folder / "registered", **sources, progress=step)
+        write_spatial_registration(contents.transform.GetDisplacementField(), folder / "registration.dcm", **sources)
     else:
         write(registration.image, "registered", (*_VOLUME_FORMATS, "png", "tif"))
     progress("", 0.3)

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from itkadapters.files.atomic_output import staged_folder
-from itkadapters.landmarks import make_landmarks, write_landmarks
+from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.writing import write_landmarks
 from slicerwarp.sample import phantom
 from slicerwarp.sample.deformation import moving_to_fixed
 from slicerwarp.sample.scans import write_scan

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters import resampling, transforms
 from itkadapters.images import grid_of, to_itk_image
 from itkadapters.images.itk_images import ItkImage, is_itk_image
+from itkadapters.resampling import warping
+from itkadapters.transforms import conversion
 from slicerwarp.inputs.forms import ImageLike
 from slicerwarp.inputs.reading import announce
 from slicerwarp.warps.references import image_for, reference_grid
@@ -44,7 +45,7 @@ def displacement_field(
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
         raise OptionError(f"The tolerance is {tolerance!r}; it must be a positive number of mm.")
     grid = reference_grid(warp, reference, inverse)
-    field = transforms.displacement_field(
+    field = conversion.displacement_field(
         mapping_of(warp, inverse), grid, tolerance=tolerance, progress=progress or no_progress
     )
     if inverse and (lost := np.count_nonzero(np.isnan(sitk.GetArrayViewFromImage(field)[..., 0]))):
@@ -57,7 +58,7 @@ def to_sitk(
     warp: Warp, reference: ImageLike, *, inverse: bool = False, progress: Progress | None = None
 ) -> sitk.DisplacementFieldTransform:
     """A transform with a node at every voxel of the reference, for `sitk.Resample`."""
-    return transforms.to_sitk(
+    return conversion.to_sitk(
         mapping_of(warp, inverse), reference_grid(warp, reference, inverse), progress=progress or no_progress
     )
 
@@ -66,7 +67,7 @@ def to_itk(
     warp: Warp, reference: ImageLike, *, inverse: bool = False, progress: Progress | None = None
 ) -> "itk.DisplacementFieldTransform":
     """The same as an `itk.DisplacementFieldTransform`, for `itk.ResampleImageFilter`."""
-    return transforms.to_itk(
+    return conversion.to_itk(
         mapping_of(warp, inverse), reference_grid(warp, reference, inverse), progress=progress or no_progress
     )
 
@@ -91,7 +92,7 @@ def resample(
     """
     source = image_for(warp, moving, "moving", "fixed" if inverse else "moving")
     grid = reference_grid(warp, reference, inverse)
-    image, findings = resampling.resample(
+    image, findings = warping.resample(
         source.image,
         mapping_of(warp, inverse),
         grid,

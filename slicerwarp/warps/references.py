@@ -4,7 +4,7 @@ import numpy as np
 
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.landmarks import Side
+from itkadapters.landmarks.model import Side
 from slicerwarp.inputs.forms import ImageLike, is_path
 from slicerwarp.inputs.further_images import has_no_geometry, matched
 from slicerwarp.inputs.reading import announce

@@ -8,7 +8,7 @@ import SimpleITK as sitk
 
 import slicerwarp as sw
 from itkadapters.images.geometry import image_on
-from itkadapters.landmarks import write_landmarks
+from itkadapters.landmarks.writing import write_landmarks
 from tests.support.fields import oblique_grid
 from warpsolver.geometry import Grid
 

@@ -4,7 +4,7 @@ import numpy as np
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
-from itkadapters.landmarks import read_landmarks
+from itkadapters.landmarks.reading import read_landmarks
 
 
 def read(folder, content, name="points.csv", **options):

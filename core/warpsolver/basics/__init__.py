@@ -12,7 +12,7 @@ from warpsolver.basics.errors import (
     SlicerWarpError,
     UndefinedError,
 )
-from warpsolver.basics.findings import Finding, list_in_words, millimetres, withdrawn
+from warpsolver.basics.findings import Finding, list_in_words, millimetres
 from warpsolver.basics.optional_imports import import_optional
 from warpsolver.basics.progress import Progress, no_progress, share_of
 
@@ -34,5 +34,4 @@ __all__ = [
     "millimetres",
     "no_progress",
     "share_of",
-    "withdrawn",
 ]

@@ -6,17 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from warpsolver.basics import (
-    Finding,
-    FoldError,
-    Progress,
-    UndefinedError,
-    millimetres,
-    no_progress,
-    share_of,
-    withdrawn,
-)
+from warpsolver.basics import Finding, FoldError, Progress, UndefinedError, millimetres, no_progress, share_of
 from warpsolver.basics.arrays import lengths
+from warpsolver.basics.findings import withdrawn
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import FoldCheck, explain, orientation_of
 from warpsolver.folds.probes import first_probes

@@ -8,7 +8,7 @@ import pytest
 import SimpleITK as sitk
 from pydicom import uid
 
-from itkadapters.dicom import check_dicom_output, write_registered_series, write_spatial_registration
+from itkadapters.dicom.output import check_dicom_output, write_registered_series, write_spatial_registration
 from itkadapters.image_loading import load_image
 from slicerwarp.sample.deformation import fixed_to_moving
 from tests.support.dicom import (

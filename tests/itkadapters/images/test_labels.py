@@ -8,7 +8,7 @@ from scipy import ndimage
 from itkadapters.image_loading import load_image
 from itkadapters.images import grid_of
 from itkadapters.images.labels import content_of
-from itkadapters.resampling import resample
+from itkadapters.resampling.warping import resample
 from warpsolver.mappings import KernelMap
 
 NOISE = np.random.default_rng(0).integers(0, 200, (12, 14, 16)).astype(np.int16)

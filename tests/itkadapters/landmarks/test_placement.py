@@ -3,7 +3,11 @@ import pytest
 import SimpleITK as sitk
 
 from itkadapters.images import grid_of
-from itkadapters.landmarks import check_placement, fit_to_image, make_landmarks, pair_landmarks, read_landmarks
+from itkadapters.landmarks.frames import fit_to_image
+from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.pairing import pair_landmarks
+from itkadapters.landmarks.placement import check_placement
+from itkadapters.landmarks.reading import read_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical
 from warpsolver.basics import LandmarkError
 

@@ -4,7 +4,9 @@ import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
 from itkadapters.images import grid_of
-from itkadapters.landmarks import check_placement, pair_landmarks, read_landmarks
+from itkadapters.landmarks.pairing import pair_landmarks
+from itkadapters.landmarks.placement import check_placement
+from itkadapters.landmarks.reading import read_landmarks
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itkadapters.landmarks import make_landmarks, read_landmarks, write_landmarks
+from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.reading import read_landmarks
+from itkadapters.landmarks.writing import write_landmarks
 from tests.support.landmark_files import oblique_image, physical, read
 
 awkward = st.text("ab1 ,;|\"'=+-@#%\\é右", max_size=8)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import slicer
 
-from itkadapters.landmarks import make_landmarks, read_landmarks, write_landmarks
+from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.reading import read_landmarks
+from itkadapters.landmarks.writing import write_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical, read
 from tests.support.mrml import make_scene
 from warpsolver.basics import InputError, OutputError

@@ -3,7 +3,7 @@ import pytest
 import vtk
 from vtk.util.numpy_support import numpy_to_vtk
 
-from itkadapters.landmarks import pair_landmarks
+from itkadapters.landmarks.pairing import pair_landmarks
 from tests.support.landmark_files import oblique_image, physical, read
 from warpsolver.basics import InputError
 

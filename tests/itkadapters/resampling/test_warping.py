@@ -7,8 +7,9 @@ from scipy import ndimage
 
 from itkadapters.images import grid_of
 from itkadapters.images.geometry import image_on
-from itkadapters.resampling import interpolation, resample, warping
-from itkadapters.transforms import to_sitk
+from itkadapters.resampling import interpolation, warping
+from itkadapters.resampling.warping import resample
+from itkadapters.transforms.conversion import to_sitk
 from tests.support.fields import oblique_grid, pairs_around, permuted_grid, spline_through
 from warpsolver.basics import CancelledError, InputError, OptionError
 from warpsolver.geometry import Grid

@@ -5,7 +5,8 @@ import SimpleITK as sitk
 from itkadapters.images import grid_of
 from itkadapters.images.geometry import image_on
 from itkadapters.images.itk_images import to_itk_image
-from itkadapters.transforms import displacement_field, to_itk, to_sitk, transform_grid
+from itkadapters.transforms.conversion import displacement_field, to_itk, to_sitk
+from itkadapters.transforms.nodes import transform_grid
 from tests.support.fields import oblique_grid, pairs_around, spline_through, worst_error
 from warpsolver.basics import FoldError, OptionError
 from warpsolver.mappings import KernelMap, MovingLeastSquares

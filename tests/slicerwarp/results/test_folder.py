@@ -83,7 +83,7 @@ def test_a_full_disk_or_an_interruption_leaves_the_earlier_result(fault, flat, t
     def fail(*arguments):
         raise fault
 
-    monkeypatch.setattr(result_folder.transforms, "write_field", fail)
+    monkeypatch.setattr(result_folder, "write_field", fail)
     with pytest.raises((sw.OutputError, KeyboardInterrupt)):
         flat.save(tmp_path / "out", overwrite=True, field=tmp_path / "field.mha")
     assert contents(tmp_path) == before

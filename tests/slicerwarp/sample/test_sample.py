@@ -6,10 +6,9 @@ import pytest
 import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
-from itkadapters.landmarks import read_landmarks
-from slicerwarp.sample import write_sample
+from itkadapters.landmarks.reading import read_landmarks
 from slicerwarp.sample.deformation import fixed_to_moving
-from slicerwarp.sample.files import CLICK_NOISE_MM
+from slicerwarp.sample.files import CLICK_NOISE_MM, write_sample
 from slicerwarp.sample.scans import GRIDS
 from tests.support.ramps import assert_same_grid
 from warpsolver.basics import OutputError
