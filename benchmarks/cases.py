@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from itkadapters.images import filled_image, grid_of
 from itkadapters.images.geometry import image_on
-from slicerwarp.sample.scans import scan
+from slicerwarp.sample.files import scan
 from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Grid
 

@@ -12,3 +12,4 @@ UNITS_MM = {
     )
     for name in (*short.split(), *(prefix + metre for metre in ("meter", "meters", "metre", "metres")))
 } | {"inch": 25.4, "inches": 25.4}
+VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "index", "idx", "ijk"}

@@ -11,7 +11,7 @@ from itkadapters.files.text import quoted, read_text
 from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.frames import fit_to_image
+from itkadapters.landmarks.frames import fit_to_image, in_image_units
 from itkadapters.landmarks.model import (
     FRAME_ASSUMED,
     POINT_LIST,
@@ -22,7 +22,6 @@ from itkadapters.landmarks.model import (
     flag,
     make_landmarks,
 )
-from itkadapters.landmarks.scaling import in_image_units
 from warpsolver.basics import Finding, InputError, check_choice, list_in_words
 
 

@@ -15,8 +15,7 @@ from itkadapters.landmarks.model import Coordinates, make_landmarks, name_rows, 
 from itkadapters.landmarks.reading import read_landmarks
 from itkadapters.landmarks.writing import on_lost_type, write_landmarks
 from itkadapters.resampling.warping import resample
-from slicerwarp.inputs.further_images import matched, same_grid, with_geometry
-from slicerwarp.inputs.image_grids import ImageGrid
+from slicerwarp.inputs.image_grids import ImageGrid, matched, same_grid, with_geometry
 from slicerwarp.warps.on_images import mapping_of
 from slicerwarp.warps.references import image_for, region_for
 from slicerwarp.warps.warp import Warp, check_warp

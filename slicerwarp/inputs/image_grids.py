@@ -1,18 +1,24 @@
-"""What a warp remembers of the images that it was made for."""
+"""What a warp remembers of the images that it was made for, and checking a further image against that.
 
+A picture file's spacing is its print resolution, which copies, masks and other magnifications of it do not keep.
+"""
+
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images import grid_of
-from itkadapters.images.geometry import blank_image
+from itkadapters.images import LoadedImage, grid_of
+from itkadapters.images.geometry import blank_image, set_geometry
 from itkadapters.images.limits import check_size
 from itkadapters.images.statements import Statements, attach, statements_of
+from warpsolver.basics import Finding
 from warpsolver.geometry import Grid
 
 _GEOMETRY = ("origin", "spacing", "direction")
+_SAME_EXTENT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +61,57 @@ class ImageGrid(Grid):
 class ImageGrids(NamedTuple):
     fixed: ImageGrid | None = None
     moving: ImageGrid | None = None
+
+
+def same_grid(a: Grid, b: Grid) -> bool:
+    return a.size == b.size and np.allclose(a.corners(), b.corners(), rtol=0, atol=a.spacing.min() / 1000)
+
+
+def has_no_geometry(grid: Grid) -> bool:
+    return not grid.origin.any() and np.allclose(grid.steps, np.eye(grid.dimension))
+
+
+def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: bool) -> LoadedImage:
+    """The image, put where `known` lies if it plainly shows the same and `may_move`; with a finding if they differ."""
+    own = ImageGrid.of(loaded.image)
+    if known is None or own.dimension != known.dimension or same_grid(own, known):
+        return loaded
+    if own.unit_mm and isinstance(known, ImageGrid) and known.unit_mm:  # both scales are true
+        return loaded
+    unplaced = has_no_geometry(own) if own.dimension == 3 else not own.origin.any()
+    if not unplaced or (own.dimension == 3 and own.size != known.size):
+        return loaded
+    spacing = known.spacing * known.size / own.size
+    tolerance = _SAME_EXTENT + 1 / min(*own.size, *known.size)
+    alike = own.size == known.size or np.ptp(spacing / known.spacing) <= tolerance * (spacing / known.spacing).max()
+    if own.size != known.size and np.allclose(own.spacing, spacing, rtol=tolerance):
+        return loaded
+    sizes = [" × ".join(map(str, grid.size)) for grid in (own, known)]
+    if not (alike and may_move):
+        sentence = (
+            f"{subject} ({sizes[0]}, spacing {own.spacing[0]:.3g}) does not cover the same space as the image that was "
+            f"registered ({sizes[1]}, spacing {known.spacing[0]:.3g}); it was taken by its own spacing, so check that."
+        )
+        return _with_finding(loaded, Finding("other-extent", sentence, "warning"))
+    if own.size == known.size:
+        sentence = f"{subject} has the size of the image that it belongs to but not its geometry, so it was given that."
+        finding = Finding("geometry-matched", sentence)
+    else:
+        sentence = (
+            f"{subject} ({sizes[0]}) has the shape of the picture that it belongs to ({sizes[1]}), "
+            "so it was taken to show the same field at another magnification."
+        )
+        finding = Finding("picture-scaled", sentence, "warning")
+    origin = known.index_to_point((spacing / known.spacing - 1) / 2)
+    image = with_geometry(loaded.image, Grid(own.size, origin, spacing, known.direction))
+    return _with_finding(dataclasses.replace(loaded, image=image), finding)
+
+
+def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
+    placed = sitk.Image(image)
+    set_geometry(placed, grid)
+    return placed
+
+
+def _with_finding(loaded: LoadedImage, finding: Finding) -> LoadedImage:
+    return dataclasses.replace(loaded, findings=(*loaded.findings, finding))

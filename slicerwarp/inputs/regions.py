@@ -9,7 +9,7 @@ from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.ct import LEAST_REAL, looks_like_ct
 from itkadapters.images.sampling import border_of, sample_of, voxels_of
 from slicerwarp.inputs.forms import ImageLike, is_path
-from slicerwarp.inputs.further_images import has_no_geometry, matched
+from slicerwarp.inputs.image_grids import has_no_geometry, matched
 from warpsolver.basics import InputError
 from warpsolver.geometry import Grid, Region
 

@@ -14,7 +14,7 @@ from slicerwarp.warps.references import image_for, reference_grid, region_for
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import OptionError, Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array
-from warpsolver.fields.scalars import sample_scalar
+from warpsolver.fields.adaptive import sample_scalar
 from warpsolver.geometry import Grid, Region
 from warpsolver.mappings.on_grids import determinant
 

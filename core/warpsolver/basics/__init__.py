@@ -11,9 +11,9 @@ from warpsolver.basics.errors import (
     OutputError,
     SlicerWarpError,
     UndefinedError,
+    import_optional,
 )
 from warpsolver.basics.findings import Finding, list_in_words, millimetres
-from warpsolver.basics.optional_imports import import_optional
 from warpsolver.basics.progress import Progress, no_progress, share_of
 
 __all__ = [

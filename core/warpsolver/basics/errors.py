@@ -1,5 +1,8 @@
 """Every failure that a user can cause. Messages name the file or landmark, the cause and the remedy."""
 
+import importlib
+from typing import Any
+
 
 class SlicerWarpError(Exception):
     """Base of all errors that SlicerWarp raises on purpose."""
@@ -35,3 +38,14 @@ class MissingPackageError(SlicerWarpError, ImportError):
 
 class CancelledError(SlicerWarpError):
     """Raised by a progress callback to stop the work."""
+
+
+def import_optional(module: str, purpose: str) -> Any:
+    """Import `module`, or say which package `purpose` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingPackageError(
+            f"{purpose} needs the package {package}, which is not installed; run: python -m pip install {package}"
+        ) from error

@@ -8,8 +8,7 @@ import numpy as np
 
 from warpsolver.basics import Progress, UndefinedError
 from warpsolver.basics.arrays import Array, lengths
-from warpsolver.fields.adaptive import AdaptiveSampler
-from warpsolver.fields.scalars import sample_determinant
+from warpsolver.fields.adaptive import AdaptiveSampler, sample_determinant
 from warpsolver.geometry import Grid
 
 Data = dict[str, Any]

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from itkadapters.files.text import Row, quoted
-from itkadapters.files.units import UNITS_MM
+from itkadapters.files.units import UNITS_MM, VOXEL_WORDS
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.model import Frame
 from warpsolver.basics import InputError
-
-VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "index", "idx", "ijk"}
 
 _AXES: dict[tuple[str, str, str], Frame | None] = {
     ("x", "y", "z"): None,

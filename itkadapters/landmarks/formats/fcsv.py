@@ -5,9 +5,8 @@ import re
 
 from itkadapters.files.text import Row, Table, quoted, split_table
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
-from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.formats.point_list import PointList, slicer_frame
 from itkadapters.landmarks.formats.rows import landmark_rows
-from itkadapters.landmarks.formats.slicer_frames import slicer_frame
 from warpsolver.basics import Finding, InputError
 
 _POSITION = (1, 2, 3)

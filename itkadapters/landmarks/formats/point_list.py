@@ -1,7 +1,8 @@
-"""What a parser finds in a file."""
+"""What a parser finds in a file, and the frames that 3D Slicer's files name."""
 
 from dataclasses import dataclass, field
 
+from itkadapters.files.text import quoted
 from itkadapters.landmarks.model import POINT_LIST, Frame
 from warpsolver.basics import Finding
 
@@ -39,3 +40,16 @@ class PointList:
     @property
     def dimension(self) -> int:
         return next((len(position) for position in self.positions if position), 3)
+
+
+def slicer_frame(value: str | None) -> tuple[Frame, str]:
+    """The frame that a file's coordinate system stands for, and any doubt about it."""
+    if value is None:
+        return "lps", "names no coordinate system, which to 3D Slicer means LPS"
+    if value in ("LPS", "1"):
+        return "lps", ""
+    if value.upper() in ("RAS", "0"):
+        return "ras", ""
+    if value.upper() == "LPS":
+        return "lps", f"spells its coordinate system {quoted(value)}, which 3D Slicer would mistake for RAS"
+    return "ras", f"names the coordinate system {quoted(value)}, which 3D Slicer treats as RAS"

@@ -4,17 +4,11 @@ import math
 import re
 
 from itkadapters.files.text import Row, Table, quoted, split_table
-from itkadapters.files.units import UNITS_MM
+from itkadapters.files.units import UNITS_MM, VOXEL_WORDS
 from itkadapters.landmarks.formats.bare_table import parse_bare_table
 from itkadapters.landmarks.formats.bigwarp import is_bigwarp, parse_bigwarp
 from itkadapters.landmarks.formats.cells import NumberReader, is_number, parse_yes_no
-from itkadapters.landmarks.formats.columns import (
-    VOXEL_WORDS,
-    CoordinateColumns,
-    find_column,
-    find_coordinates,
-    words_of,
-)
+from itkadapters.landmarks.formats.columns import CoordinateColumns, find_column, find_coordinates, words_of
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
 from warpsolver.basics import Finding, InputError

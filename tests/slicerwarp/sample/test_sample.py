@@ -8,8 +8,7 @@ import SimpleITK as sitk
 from itkadapters.image_loading import load_image
 from itkadapters.landmarks.reading import read_landmarks
 from slicerwarp.sample.deformation import fixed_to_moving
-from slicerwarp.sample.files import CLICK_NOISE_MM, write_sample
-from slicerwarp.sample.scans import GRIDS
+from slicerwarp.sample.files import CLICK_NOISE_MM, GRIDS, write_sample
 from tests.support.ramps import assert_same_grid
 from warpsolver.basics import OutputError
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support.fields import exact_field, oblique_grid, pairs_around, permuted_grid, spline_through, worst_error
 from warpsolver.basics import CancelledError
 from warpsolver.basics.choices import KERNEL_NAMES, MODELS
-from warpsolver.fields.scalars import sample_scalar
+from warpsolver.fields.adaptive import sample_scalar
 from warpsolver.fitting.fit import fit
 from warpsolver.geometry import Grid
 from warpsolver.mappings import Composition, Extrusion, Mapping, on_grids

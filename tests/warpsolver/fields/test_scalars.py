@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from tests.support.fields import oblique_grid, pairs_around, spline_through
-from warpsolver.fields.scalars import sample_scalar
+from warpsolver.fields.adaptive import sample_scalar
 from warpsolver.mappings import KernelMap, MovingLeastSquares, on_grids
 from warpsolver.mappings.inverse import Inverse
 

@@ -8,9 +8,8 @@ import numpy as np
 from warpsolver.basics.arrays import Array
 from warpsolver.models.problem import Problem
 from warpsolver.models.spline.estimator import SplineEstimator
-from warpsolver.models.spline.kriging import Kriging
 from warpsolver.models.spline.priors import FullPrior, ReducedPrior
-from warpsolver.models.spline.spectral import SpectralSystem
+from warpsolver.models.spline.spectral import Kriging, SpectralSystem
 
 
 class PredictionVariance:
