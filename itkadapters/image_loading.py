@@ -9,6 +9,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
+from itkadapters.images.geometry import grid_of
 from itkadapters.images.itk_images import from_itk_image, is_itk_image
 from itkadapters.images.limits import check_geometry, check_size, too_large_for_memory
 from itkadapters.images.loaded import LoadedImage, the
@@ -92,15 +93,13 @@ def _with_two_or_three_axes(loaded: LoadedImage, subject: str) -> LoadedImage:
 
 def _with_plain_grid(loaded: LoadedImage, subject: str) -> LoadedImage:
     """NRRD, MetaImage and images in memory may have axes that are not at right angles."""
-    image = loaded.image
-    dimension = image.GetDimension()
-    steps = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
-    origin = np.array(image.GetOrigin())
+    grid = grid_of(loaded.image)
+    steps, origin = grid.steps, grid.origin
     check_geometry(steps, origin, subject)
     if is_orthogonal(steps):
         return loaded
-    voxels = sitk.GetArrayViewFromImage(image)
-    if dimension == 3:
+    voxels = sitk.GetArrayViewFromImage(loaded.image)
+    if grid.dimension == 3:
         image, findings = volume_from_affine(voxels, steps, origin, subject)
     else:
         in_space = np.eye(3)

@@ -28,11 +28,11 @@ def new_object(sop_class: str, fixed: DicomSource, moving: DicomSource, number_o
     now = datetime.datetime.now()
     dataset.SeriesDate = dataset.ContentDate = now.strftime("%Y%m%d")
     dataset.SeriesTime = dataset.ContentTime = now.strftime("%H%M%S")
-    dataset.StudyInstanceUID = study_uid(moving)
+    dataset.StudyInstanceUID = uid_of(moving, "StudyInstanceUID")
     dataset.SeriesInstanceUID = new_uid()
     number = header.get("SeriesNumber")
     dataset.SeriesNumber = (number if isinstance(number, int) and abs(number) < 10**9 else 0) + number_offset
-    dataset.FrameOfReferenceUID = frame_of_reference_uid(fixed)
+    dataset.FrameOfReferenceUID = uid_of(fixed, "FrameOfReferenceUID")
     inherit(dataset, fixed.header, ["PositionReferenceIndicator"], required=True)
     dataset.Manufacturer = dataset.ManufacturerModelName = "SlicerWarp"
     dataset.DeviceSerialNumber = "none"
@@ -57,19 +57,7 @@ def inherit(dataset: Dataset, header: Dataset, keywords: Iterable[str], required
             setattr(dataset, keyword, None)
 
 
-def study_uid(source: DicomSource) -> str:
-    return _uid_of(source, "StudyInstanceUID")
-
-
-def series_uid(source: DicomSource) -> str:
-    return _uid_of(source, "SeriesInstanceUID")
-
-
-def frame_of_reference_uid(source: DicomSource) -> str:
-    return _uid_of(source, "FrameOfReferenceUID")
-
-
-def _uid_of(source: DicomSource, keyword: str) -> str:
+def uid_of(source: DicomSource, keyword: str) -> str:
     """The series' own UID, or a stand-in that is the same in every object made from that series."""
     return str(source.header.get(keyword) or new_uid(f"{keyword} {source.instances}"))
 

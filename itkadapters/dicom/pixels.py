@@ -111,10 +111,8 @@ def _decode(frame: Frame, subject: str) -> Array:
 
 
 def _implied_syntax(header: Dataset) -> uid.UID:
-    is_implicit, is_little_endian = getattr(header, "original_encoding", None) or (
-        header.is_implicit_VR,
-        header.is_little_endian,
-    )
+    encoding = getattr(header, "original_encoding", None)
+    is_implicit, is_little_endian = encoding or (header.is_implicit_VR, header.is_little_endian)
     if is_implicit:
         return uid.ImplicitVRLittleEndian
     return uid.ExplicitVRLittleEndian if is_little_endian else uid.ExplicitVRBigEndian

@@ -115,9 +115,8 @@ def _skipped(found: Scan, kept_frame_count: int, place: str) -> list[Finding]:
         "damaged files of other series": len(found.damaged),
     }
     kinds = [f"{kind} ({count})" for kind, count in counts.items() if count]
-    return (
-        [Finding("files-skipped", f"{place} also holds {list_in_words(kinds)}, which were not used.")] if kinds else []
-    )
+    sentence = f"{place} also holds {list_in_words(kinds)}, which were not used."
+    return [Finding("files-skipped", sentence)] if kinds else []
 
 
 def _overlapping(stack: Stack, subject: str) -> list[Finding]:

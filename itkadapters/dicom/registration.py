@@ -12,7 +12,7 @@ import SimpleITK as sitk
 from pydicom import Dataset, uid
 
 from itkadapters.dicom.datasets import decimals, item, save
-from itkadapters.dicom.inherited import frame_of_reference_uid, new_object, references, series_uid, study_uid
+from itkadapters.dicom.inherited import new_object, references, uid_of
 from itkadapters.images.loaded import DicomSource
 from warpsolver.basics import OutputError
 
@@ -38,7 +38,7 @@ def write_registration(field: sitk.Image, path: Path, fixed: DicomSource, moving
 
 def _registration(source: DicomSource, code: str, meaning: str) -> Dataset:
     return item(
-        SourceFrameOfReferenceUID=frame_of_reference_uid(source),
+        SourceFrameOfReferenceUID=uid_of(source, "FrameOfReferenceUID"),
         ReferencedImageSequence=references(source),
         RegistrationTypeCodeSequence=[item(CodeValue=code, CodingSchemeDesignator="DCM", CodeMeaning=meaning)],
     )
@@ -64,12 +64,14 @@ def _grid(field: sitk.Image) -> Dataset:
 
 def _list_references(dataset: Dataset, fixed: DicomSource, moving: DicomSource) -> None:
     def series(source: DicomSource) -> Dataset:
-        return item(SeriesInstanceUID=series_uid(source), ReferencedInstanceSequence=references(source))
+        return item(
+            SeriesInstanceUID=uid_of(source, "SeriesInstanceUID"), ReferencedInstanceSequence=references(source)
+        )
 
     dataset.ReferencedSeriesSequence = [series(moving)]
-    if study_uid(fixed) != study_uid(moving):
+    if (study := uid_of(fixed, "StudyInstanceUID")) != uid_of(moving, "StudyInstanceUID"):
         dataset.StudiesContainingOtherReferencedInstancesSequence = [
-            item(StudyInstanceUID=study_uid(fixed), ReferencedSeriesSequence=[series(fixed)])
+            item(StudyInstanceUID=study, ReferencedSeriesSequence=[series(fixed)])
         ]
     elif fixed.instances != moving.instances:
         dataset.ReferencedSeriesSequence.append(series(fixed))

@@ -78,15 +78,12 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> Text
             ) from error
         content, guess = _decode_legacy(data)
         example = re.search(r"[\w ]{0,15}[^\x00-\x7f][\w ]{0,15}", content[:LONGEST_LINE])
-        findings = (
-            Finding(
-                "encoding-guessed",
-                f"{path.name} is not UTF-8 text, so it was read as {guess}"
-                f"{f', which gives {quoted(example[0])}' if example else ''}; "
-                "if names look wrong, give its encoding with --encoding.",
-                "warning",
-            ),
+        sentence = (
+            f"{path.name} is not UTF-8 text, so it was read as {guess}"
+            f"{f', which gives {quoted(example[0])}' if example else ''}; "
+            "if names look wrong, give its encoding with --encoding."
         )
+        findings = (Finding("encoding-guessed", sentence, "warning"),)
     start = content[:4096]
     if start.startswith(("PK\x03\x04", "ÐÏ\x11")) or len(re.findall(r"[\x00-\x08]", start)) > 4 + len(start) / 20:
         raise InputError(f"{path.name} is not a text file; if it is a spreadsheet, save it as CSV.")

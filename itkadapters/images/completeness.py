@@ -13,6 +13,7 @@ from pathlib import Path
 
 import SimpleITK as sitk
 
+from itkadapters.images.formats import start_of
 from itkadapters.images.itk_io import bytes_per_voxel
 from itkadapters.images.nifti_forms import is_gzipped, partner
 from itkadapters.images.tiff import has_all_pixels
@@ -45,11 +46,6 @@ def _voxel_bytes(header: sitk.ImageFileReader) -> int:
     return int(math.prod(header.GetSize()) * bytes_per_voxel(header))
 
 
-def _start_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_LONGEST_TEXT_HEADER)
-
-
 def _nifti(path: Path, header: sitk.ImageFileReader) -> bool:
     stored_bytes = math.prod(
         int(header.GetMetaData(f"dim[{axis}]")) for axis in range(1, int(header.GetMetaData("dim[0]")) + 1)
@@ -62,7 +58,7 @@ def _attached_after(last_line: bytes, raw_mark: bytes) -> "_Check":
     """A check for a text header followed by raw voxels. ITK itself notices when compressed voxels are cut short."""
 
     def check(path: Path, header: sitk.ImageFileReader) -> bool:
-        text, found, _ = _start_of(path).partition(last_line)
+        text, found, _ = start_of(path, _LONGEST_TEXT_HEADER).partition(last_line)
         if not found or raw_mark not in text or path.suffix.lower() == ".nhdr":
             return True
         return path.stat().st_size >= len(text) + len(found) + _voxel_bytes(header)
@@ -71,7 +67,7 @@ def _attached_after(last_line: bytes, raw_mark: bytes) -> "_Check":
 
 
 def _vtk(path: Path, header: sitk.ImageFileReader) -> bool:
-    lines = _start_of(path).split(b"\n")
+    lines = start_of(path, _LONGEST_TEXT_HEADER).split(b"\n")
     keywords = (b"LOOKUP_TABLE", b"COLOR_SCALARS", b"VECTORS", b"SCALARS")
     last = max(number for number, line in enumerate(lines[:16]) if line.upper().startswith(keywords))
     header_bytes = sum(len(line) + 1 for line in lines[: last + 1])
@@ -102,12 +98,8 @@ def _jpeg(path: Path, header: sitk.ImageFileReader) -> bool:
     return True
 
 
-def _tiff(path: Path, header: sitk.ImageFileReader) -> bool:
-    return has_all_pixels(path)
-
-
 def _bmp(path: Path, header: sitk.ImageFileReader) -> bool:
-    (promised_bytes,) = struct.unpack_from("<I", _start_of(path), 2)
+    (promised_bytes,) = struct.unpack_from("<I", start_of(path, _LONGEST_TEXT_HEADER), 2)
     return bool(path.stat().st_size >= promised_bytes)
 
 
@@ -119,6 +111,6 @@ _CHECKS: dict[str, _Check] = {
     "VTKImageIO": _vtk,
     "PNGImageIO": _png,
     "JPEGImageIO": _jpeg,
-    "TIFFImageIO": _tiff,
+    "TIFFImageIO": lambda path, _: has_all_pixels(path),
     "BMPImageIO": _bmp,
 }

@@ -37,12 +37,12 @@ def io_for_file(path: Path) -> str | None:
     by_suffix = io_for_suffix(path)
     if by_suffix is not None and by_suffix not in PICTURE_READERS:
         return by_suffix
-    start = _start_of(path)
+    start = start_of(path)
     return next((io for io, marks in _READERS_BY_SIGNATURE.items() if start.startswith(marks)), by_suffix)
 
 
 def looks_like_dicom(path: Path) -> bool:
-    start = _start_of(path)
+    start = start_of(path)
     if start[_DICOM_PREAMBLE_BYTES:] == b"DICM":
         return True
     if io_for_file(path) is not None:
@@ -52,6 +52,6 @@ def looks_like_dicom(path: Path) -> bool:
     return begins_with_element or path.suffix.lower() in DICOM_SUFFIXES
 
 
-def _start_of(path: Path) -> bytes:
+def start_of(path: Path, count: int = _DICOM_PREAMBLE_BYTES + 4) -> bytes:
     with path.open("rb") as file:
-        return file.read(_DICOM_PREAMBLE_BYTES + 4)
+        return file.read(count)

@@ -129,9 +129,8 @@ def _shear_finding(offsets: Array, tilted: bool, subject: str) -> Finding:
         cause = f"has tilted or sheared slices ({degrees:.1f}°, shifted sideways by up to {shift.max():.1f} mm)"
     else:
         cause = "is sheared within its slices"
-    return Finding(
-        "regridded-tilt", f"{subject} {cause}, so it was resampled onto a rectangular grid in its true place."
-    )
+    sentence = f"{subject} {cause}, so it was resampled onto a rectangular grid in its true place."
+    return Finding("regridded-tilt", sentence)
 
 
 def _gap_finding(depths: Array, step: float, subject: str) -> Finding:

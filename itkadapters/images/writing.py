@@ -13,16 +13,13 @@ import SimpleITK as sitk
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.compression import write_gzip
 from itkadapters.images.formats import io_for_suffix
+from itkadapters.images.geometry import grid_of, set_geometry
 from itkadapters.images.itk_io import is_unicode, quiet_itk, read_header, without_metadata
 from itkadapters.images.segments import fields_on, keeps_segments
 from warpsolver.basics import OutputError, list_in_words
 
 _TIFF_TYPES = ("uint8", "int8", "uint16", "int16", "float32")
-_PICTURE_TYPES = {
-    ".png": ("uint8", "uint16"),
-    ".tif": _TIFF_TYPES,
-    ".tiff": _TIFF_TYPES,
-}
+_PICTURE_TYPES = {".png": ("uint8", "uint16"), ".tif": _TIFF_TYPES, ".tiff": _TIFF_TYPES}
 NIFTI_SUFFIXES = (".nii.gz", ".nii")
 _SUFFIXES = (*NIFTI_SUFFIXES, ".nrrd", ".mha", *_PICTURE_TYPES)
 
@@ -134,12 +131,9 @@ def _nifti_pieces(image: sitk.Image) -> Iterator[memoryview]:
 
 def _nifti_header(image: sitk.Image) -> bytearray:
     """ITK's header for a tiny image with the same geometry and pixels, given the true size."""
-    tiny = sitk.Image(
-        [min(side, 2) for side in image.GetSize()], image.GetPixelID(), image.GetNumberOfComponentsPerPixel()
-    )
-    tiny.SetOrigin(image.GetOrigin())
-    tiny.SetSpacing(image.GetSpacing())
-    tiny.SetDirection(image.GetDirection())
+    size = [min(side, 2) for side in image.GetSize()]
+    tiny = sitk.Image(size, image.GetPixelID(), image.GetNumberOfComponentsPerPixel())
+    set_geometry(tiny, grid_of(image))
     with tempfile.TemporaryDirectory() as folder:
         _write_with_itk(tiny, Path(folder, "header.nii"), {})
         header = bytearray(Path(folder, "header.nii").read_bytes()[:_NIFTI_HEADER_BYTES])

@@ -155,10 +155,8 @@ def exchange_ras_lps(points: Array) -> Array:
 
 def row_labels(landmarks: Landmarks) -> list[str]:
     """The label of every row, placed or not."""
-    placed = iter(landmarks.labels)
-    return [
-        landmarks.unplaced[row] if row in landmarks.unplaced else next(placed) for row in range(landmarks.row_count)
-    ]
+    placed, unplaced = iter(landmarks.labels), landmarks.unplaced
+    return [unplaced[row] if row in unplaced else next(placed) for row in range(landmarks.row_count)]
 
 
 def name_rows(labels: Sequence[str], rows: Iterable[int]) -> str:

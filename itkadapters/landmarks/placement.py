@@ -1,6 +1,5 @@
 """Checking that landmarks lie in their images, and naming the likely mistake when they do not."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ _OPPOSED = -0.8
 # Numbers of unknown kind may be voxel indices if they then fit the image too, and spread this many times wider.
 _WIDER = 1.5
 
-_FRAME_NAMES = {"lps": "LPS", "ras": "RAS", "voxel": "voxel indices"}
+_FRAME_NAMES: dict[Frame, str] = {"lps": "LPS", "ras": "RAS", "voxel": "voxel indices"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +37,15 @@ class _Half:
 
     def outside_if(self, frame: Frame, grid: Grid) -> int:
         """How many would lie outside `grid` if the source's numbers were in `frame`."""
-        numbers = self.points
-        if self.source.coordinates != "lps":
-            numbers = (
-                exchange_ras_lps(numbers) if self.source.coordinates == "ras" else self.grid.point_to_index(numbers)
-            )
+        numbers, read_as = self.points, self.source.coordinates
+        if read_as != "lps":
+            numbers = exchange_ras_lps(numbers) if read_as == "ras" else self.grid.point_to_index(numbers)
         if frame != "lps":
             numbers = exchange_ras_lps(numbers) if frame == "ras" else grid.index_to_point(numbers)
         return int((~grid.contains(numbers)).sum())
 
-    def better_frames(self) -> Iterator[Frame]:
-        frames: tuple[Frame, ...] = ("lps", "ras", "voxel")
-        for frame in frames:
-            if self.outside_if(frame, self.grid) <= _REMAINING * len(self.outside()):
-                yield frame
+    def better_frames(self) -> list[Frame]:
+        return [each for each in _FRAME_NAMES if self.outside_if(each, self.grid) <= _REMAINING * len(self.outside())]
 
     def many_outside(self) -> bool:
         return len(self.outside()) > max(1, _FEW * len(self.points))
@@ -67,9 +61,6 @@ class _Half:
         if not assumed or self.source.coordinates != "lps" or self.outside_if("voxel", self.grid):
             return False
         return spread(self.grid.index_to_point(self.points)) > _WIDER * spread(self.points)
-
-    def keep_flag(self) -> str:
-        return f"{flag('coordinates', self.side)} {self.source.coordinates}"
 
 
 def check_placement(
@@ -106,7 +97,7 @@ def check_placement(
         if not half.stated and ((causes and half.many_outside()) or half.misses_image()):
             count = f"{len(outside)} of the {len(half.points)} {half.side} landmarks ({half.source.name})"
             errors.append(f"{count} lie {where}{hint or '; check that they were placed on this image'}.")
-            stopped.append(half.keep_flag())
+            stopped.append(f"{flag('coordinates', half.side)} {half.source.coordinates}")
         else:
             verb = "lies" if len(outside) == 1 else "lie"
             sentence = f"The {half.side} {name_rows(pairs.labels, outside)} {verb} {where}"

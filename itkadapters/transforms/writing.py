@@ -52,10 +52,8 @@ def write_field(field: sitk.Image, path: str | os.PathLike[str]) -> None:
             "use .nrrd instead."
         )
     if grid.dimension == 2:
-        lifted = filled_image(_as_volume(grid), 3, lambda out: np.copyto(out[0, :, :, :2], vectors), vectors.dtype)
-        write_image(lifted, path)
-    else:
-        write_image(field, path)
+        field = filled_image(_as_volume(grid), 3, lambda out: np.copyto(out[0, :, :, :2], vectors), vectors.dtype)
+    write_image(field, path)
 
 
 def _as_volume(grid: Grid) -> Grid:

@@ -26,14 +26,14 @@ _CONNECT_SECONDS = 15
 
 def run_in_process(job: Job, stop: threading.Event | None = None) -> str:
     command = [sys.executable, "-P", "-m", "slicerwarp.batch.worker"]
-    pipe, message = subprocess.PIPE, json.dumps(job).encode()
+    pipe = subprocess.PIPE
+    unsent: bytes | None = json.dumps(job).encode()
     try:
         # In a session of its own, Ctrl-C reaches it only by way of `stop`.
         process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
     except OSError as error:
         return f"Its process could not be started ({error.strerror}); use fewer workers."
     with process:
-        unsent: bytes | None = message
         while True:
             try:
                 output, complaints = process.communicate(unsent, _POLL_SECONDS)

@@ -81,9 +81,7 @@ fitting = together(
 
 resampling = together(
     click.option(
-        "--interpolation",
-        type=click.Choice(INTERPOLATIONS),
-        help="auto is nearest for label maps, else linear.",
+        "--interpolation", type=click.Choice(INTERPOLATIONS), help="auto is nearest for label maps, else linear."
     ),
     click.option("--background", type=float, metavar="VALUE", help="Outside the image. Default: air for CT."),
 )

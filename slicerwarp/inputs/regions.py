@@ -63,6 +63,5 @@ def body_region(image: sitk.Image) -> Region:
             plane[...] = scipy.ndimage.binary_fill_holes(plane)
     if body.mean() < _LEAST_BODY:
         return Region(grid)
-    return Region(
-        Grid(body.shape[::-1], grid.index_to_point(strides // 2), grid.spacing * strides, grid.direction), body, "body"
-    )
+    coarse = Grid(body.shape[::-1], grid.index_to_point(strides // 2), grid.spacing * strides, grid.direction)
+    return Region(coarse, body, "body")

@@ -41,10 +41,8 @@ def _row(
 
 
 def _alignment(scene: Scene) -> Iterator[Plate]:
-    def plate(title: str, caption: str, paint: Callable[[Scene, Panel, Layer], None], layer: Layer) -> Plate:
-        return Plate(
-            "alignment", title, caption, _row(scene, scene.planes, lambda _, panel: paint(scene, panel, layer))
-        )
+    def plate(title: str, caption: str, paint: Callable[..., None], layer: Layer) -> Plate:
+        return Plate("alignment", title, caption, _row(scene, scene.planes, partial(paint, layer=layer)))
 
     before = "The fixed image in orange and the moving one in blue, as they were given."
     if scene.shift.any():

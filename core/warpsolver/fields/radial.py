@@ -154,9 +154,8 @@ class RadialSum:
         ]
         for number, corrections in enumerate(in_threads(lambda batch: self._corrections(batch, step), batches)):
             starts = batches[number].starts[:, ::-1]
-            for start, stop, correction in zip(
-                starts.tolist(), (starts + corrections.shape[1:-1]).tolist(), corrections, strict=True
-            ):
+            stops = starts + corrections.shape[1:-1]
+            for start, stop, correction in zip(starts.tolist(), stops.tolist(), corrections, strict=True):
                 window = values[tuple(map(slice, start, stop))]
                 window += correction[tuple(map(slice, window.shape))]
             progress("", (number + 1) / len(batches))

@@ -38,9 +38,8 @@ def describe(options: Options, components: tuple[Component, ...], dimension: int
         automatic = options.kernel == "auto" and isinstance(options.smoothing, str)
         parts.append(f"kernel {'auto: ' * automatic}{' + '.join(names)}{width}")
     if components:
-        parts.append(
-            f"smoothing {options.smoothing if isinstance(options.smoothing, str) else f'{options.smoothing:g}'}"
-        )
+        smoothing = options.smoothing if isinstance(options.smoothing, str) else f"{options.smoothing:g}"
+        parts.append(f"smoothing {smoothing}")
     for name in ("trend", "centres", "layout", "exclusion_radius", "falloff"):
         if (value := getattr(options, name)) != getattr(Options, name):
             parts.append(f"{name} {value}")

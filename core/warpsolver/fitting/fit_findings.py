@@ -23,34 +23,28 @@ _ILL_CONDITIONED = 1e12
 
 def on_blunders(pairs: LandmarkPairs, verdict: Verdict | None, options: Options, errors: Array) -> Iterator[Finding]:
     if verdict is None:
-        yield Finding(
-            "unchecked", "The landmarks are too few to check each other, so a wrong one would go unnoticed.", "warning"
-        )
+        sentence = "The landmarks are too few to check each other, so a wrong one would go unnoticed."
+        yield Finding("unchecked", sentence, "warning")
         return
     excluding = options.outliers == "exclude" and not options.interpolates
     distances = errors if excluding else verdict.misses
     fate = "left out" if excluding else "kept, as asked"
     rows = sorted(np.flatnonzero(verdict.suspects).tolist(), key=lambda row: -distances[row])
     for row in sorted(rows[:_MOST_NAMED_ALONE]):
-        yield Finding(
-            "outlier",
+        sentence = (
             f"Landmark {pairs.labels[row]} is {millimetres(distances[row])} from where the others place it, "
-            f"and was {fate}.",
-            "warning",
+            f"and was {fate}."
         )
+        yield Finding("outlier", sentence, "warning")
     if rest := sorted(rows[_MOST_NAMED_ALONE:]):
-        yield Finding(
-            "outlier",
+        sentence = (
             f"{len(rest)} more ({pairs.names(rest)}) lie {millimetres(distances[rest].min())} or more from where the "
-            f"others place them, and were {fate}.",
-            "warning",
+            f"others place them, and were {fate}."
         )
+        yield Finding("outlier", sentence, "warning")
     for swap in verdict.swaps[:_MOST_NAMED_ALONE]:
-        yield Finding(
-            "swap",
-            f"The labels of {pairs.names(sorted(swap))} look swapped: each lies where the other is expected.",
-            "warning",
-        )
+        sentence = f"The labels of {pairs.names(sorted(swap))} look swapped: each lies where the other is expected."
+        yield Finding("swap", sentence, "warning")
     if verdict.together.any():
         yield Finding(
             "local-deformation",
@@ -58,12 +52,11 @@ def on_blunders(pairs: LandmarkPairs, verdict: Verdict | None, options: Options,
             "in the same way, so it was kept as a real local deformation.",
         )
     if verdict.doubted.any():
-        yield Finding(
-            "trusted-outlier",
+        sentence = (
             f"The other landmarks disagree with trusted {pairs.names(np.flatnonzero(verdict.doubted))}, "
-            "which stayed in the fit.",
-            "warning",
+            "which stayed in the fit."
         )
+        yield Finding("trusted-outlier", sentence, "warning")
 
 
 def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Finding]:
@@ -72,10 +65,8 @@ def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Findi
         yield Finding("repeated-pair", f"Among {pairs.names(twice)} a pair is repeated; each pair counts once.")
     sites = pairs.same_fixed[model.rows]
     if (shared := np.sort(model.rows[np.bincount(sites)[sites] > 1])).size:
-        yield Finding(
-            "repeated-point",
-            f"Among {pairs.names(shared)} one fixed point has several moving points; the warp goes between them.",
-        )
+        sentence = f"Among {pairs.names(shared)} one fixed point has several moving points; the warp goes between them."
+        yield Finding("repeated-point", sentence)
     if model.frame.plane:
         yield Finding(
             "coplanar",
@@ -93,12 +84,11 @@ def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Findi
     if is_mirrored(pairs, suspects) and options.trend == "affine":
         cannot = options.model.endswith(("rigid", "similarity"))
         outcome = f"which the model {options.model} cannot follow" if cannot else "so the warp mirrors the image"
-        yield Finding(
-            "mirror",
+        sentence = (
             f"The moving landmarks are a mirror image of the fixed ones, {outcome}; unless a slide was flipped, "
-            "check left and right.",
-            "warning",
+            "check left and right."
         )
+        yield Finding("mirror", sentence, "warning")
 
 
 def _calibrating_landmarks(pairs: LandmarkPairs, verdict: Verdict | None) -> int:
@@ -126,36 +116,32 @@ def on_quality(model: Model, options: Options, verdict: Verdict | None, errors: 
     pairs = model.pairs
     known = _calibrating_landmarks(pairs, verdict)
     if not known:
-        yield Finding(
-            "no-error-estimate", "The landmarks are too few to estimate the error radius; add more.", "warning"
-        )
+        sentence = "The landmarks are too few to estimate the error radius; add more."
+        yield Finding("no-error-estimate", sentence, "warning")
     elif known < (needed := landmarks_to_calibrate(0.95)):
-        yield Finding(
-            "uncalibrated",
-            f"It takes {needed} landmarks to calibrate the 95% error radius, and with {known} it was widened instead.",
+        sentence = (
+            f"It takes {needed} landmarks to calibrate the 95% error radius, and with {known} it was widened instead."
         )
+        yield Finding("uncalibrated", sentence)
     if (condition := model.estimator.condition_number() or 0) > _ILL_CONDITIONED:
-        yield Finding(
-            "ill-conditioned",
+        sentence = (
             f"The spline's equations are ill-conditioned (condition number {condition:.0e}), so it is very sensitive "
-            "to its landmarks; a narrower kernel or some smoothing is safer.",
-            "warning",
+            "to its landmarks; a narrower kernel or some smoothing is safer."
         )
+        yield Finding("ill-conditioned", sentence, "warning")
     if verdict is None or not (misses := _mean_misses(pairs, verdict, errors)):
         return
     own, best, size = misses
     if are_unrelated(pairs, verdict, errors):
-        yield Finding(
-            "unrelated",
+        sentence = (
             f"The landmarks hardly predict each other (they miss by {millimetres(best)} on average), so the result is "
-            "not to be trusted; check that the two lists mark the same points in the same order.",
-            "warning",
+            "not to be trusted; check that the two lists mark the same points in the same order."
         )
+        yield Finding("unrelated", sentence, "warning")
     elif own > _MUCH_WORSE * best + _NEGLIGIBLE * size and not options.exclusion_radius:  # a zone is a harder test
         kind = "fit" if options.model in PLAIN_MODELS else "warp"
-        yield Finding(
-            "poor-model",
+        sentence = (
             f"This {kind} misses unseen landmarks{', suspects aside,' * bool(verdict.suspects.any())} by "
-            f"{millimetres(own)} on average, where the default settings miss by {millimetres(best)}.",
-            "warning",
+            f"{millimetres(own)} on average, where the default settings miss by {millimetres(best)}."
         )
+        yield Finding("poor-model", sentence, "warning")

@@ -88,15 +88,13 @@ class Solution:
     @cached_property
     def error_model(self) -> ErrorModel:
         try:
-            return ErrorModel(
-                self.model if self._is_default_fit else Model.fitted(self.pairs, self.suspects, Options())
-            )
+            reference = self.model if self._is_default_fit else Model.fitted(self.pairs, self.suspects, Options())
+            return ErrorModel(reference)
         except LandmarkError as error:
             raise UndefinedError(TOO_FEW) from error
 
     def error_radius(self, points: Array, level: float) -> Array:
         if not len(points):
             return np.empty(0)
-        return self.error_model.radius(
-            points, level, None if self._is_default_fit and not self.repaired else self.mapping
-        )
+        is_reference = self._is_default_fit and not self.repaired
+        return self.error_model.radius(points, level, None if is_reference else self.mapping)

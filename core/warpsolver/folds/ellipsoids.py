@@ -211,9 +211,8 @@ def _furthest(frame: Ellipsoid, form: DeterminantForm, rays: Array) -> tuple[Arr
     """The last fold-free point on each ray from the frame's centre, and the probe that folds beyond it."""
 
     def reach(some: Array) -> Array:
-        a = (some[:, :, None] * some[:, None, :]).reshape(len(some), -1) @ form.quadratic.reshape(
-            len(form.linear), -1
-        ).T
+        products = (some[:, :, None] * some[:, None, :]).reshape(len(some), -1)
+        a = products @ form.quadratic.reshape(len(form.linear), -1).T
         b = some @ form.linear.T
         with np.errstate(invalid="ignore", divide="ignore"):
             root = np.sqrt(b * b - a * form.constant)

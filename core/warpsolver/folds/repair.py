@@ -10,7 +10,7 @@ from warpsolver.basics import Finding, FoldError, Progress, UndefinedError, mill
 from warpsolver.basics.arrays import lengths
 from warpsolver.basics.findings import withdrawn
 from warpsolver.fitting.solution import Solution
-from warpsolver.folds.check import FoldCheck, explain, orientation_of
+from warpsolver.folds.check import FoldCheck, check_folds, explain
 from warpsolver.folds.probes import first_probes
 from warpsolver.folds.relaxing import blended, least_shifted
 from warpsolver.folds.search import is_provable, search
@@ -26,21 +26,18 @@ _NOTICEABLE = 0.1  # of the largest change at a landmark
 
 def repair_folds(solution: Solution, region: Region, progress: Progress = no_progress) -> tuple[Solution, FoldCheck]:
     """The solution itself if no fold is found, else a repaired one whose findings say what changed; and its check."""
-    orientation = orientation_of(solution, solution.mapping, region)
-    found = search(solution.mapping, region, orientation, share_of(progress, 0, 0.3, "Checking for folds"))
-    before = explain(solution, region, orientation, found)
-    if not found.folds:
+    before = check_folds(solution, region, share_of(progress, 0, 0.3))
+    if before.status != "folds":
         return solution, before
+    orientation = -1 if before.mirrored else 1
     original = solution.revised(mapping=solution.model.mapping, repaired=False)
     for tried, mapping in enumerate(_candidates(original, region, orientation, share_of(progress, 0.3, 0.5, _STAGE))):
         step = share_of(progress, 1 - 0.5 / (tried + 1), 1 - 0.5 / (tried + 2), _STAGE)
         found = search(mapping, region, orientation, step)
         # The moving fits cannot be proved, so for them a search that finds nothing has to do.
         if found.proved or not (is_provable(mapping, region) or found.folds):
-            findings = (
-                *withdrawn(solution.findings, "folds", "undecided"),
-                _what_changed(solution, mapping, before, region),
-            )
+            changed = _what_changed(solution, mapping, before, region)
+            findings = (*withdrawn(solution.findings, "folds", "undecided"), changed)
             repaired = solution.revised(mapping=mapping, repaired=True, findings=findings)
             return repaired, explain(repaired, region, orientation, found)
     remedy = "correct those landmarks"

@@ -69,9 +69,7 @@ class Grid:
         """A grid over the same extent with at most about `most_nodes` nodes, as evenly spaced as the voxels allow."""
         size = np.array(self.size)
         extent = (size - 1) * self.spacing
-        step = float(self.spacing.min())
-        while math.prod(nodes := np.minimum(size, np.ceil(extent / step).astype(int) + 1).tolist()) > max(
-            most_nodes, 8
-        ):
+        step, limit = float(self.spacing.min()), max(most_nodes, 8)
+        while math.prod(nodes := np.minimum(size, np.ceil(extent / step).astype(int) + 1).tolist()) > limit:
             step *= 1.05
         return self.with_size(tuple(nodes))

@@ -25,10 +25,8 @@ class Region:
     def box(cls, lower: Array, upper: Array) -> "Region":
         size = np.ceil(_BOX_NODES * (upper - lower) / (upper - lower).max()).astype(int)
         spacing = (upper - lower) / size
-        return cls(
-            Grid(tuple(size.tolist()), lower + spacing / 2, spacing, np.eye(len(size))),
-            name="space around the landmarks",
-        )
+        grid = Grid(tuple(size.tolist()), lower + spacing / 2, spacing, np.eye(len(size)))
+        return cls(grid, name="space around the landmarks")
 
     @classmethod
     def around(cls, points: Array) -> "Region":

@@ -21,16 +21,8 @@ __all__ = [
     "thin_plate",
 ]
 
-_BY_NAME: dict[str, Kernel] = {
-    kernel.name: kernel
-    for kernel in [
-        *(Polyharmonic(power=power) for power in (1, 2, 3)),
-        Gaussian(),
-        Matern(),
-        Matern(nu=2.5),
-        Wendland(),
-    ]
-}
+_RADIAL = (*(Polyharmonic(power=power) for power in (1, 2, 3)), Gaussian(), Matern(), Matern(nu=2.5), Wendland())
+_BY_NAME: dict[str, Kernel] = {kernel.name: kernel for kernel in _RADIAL}
 
 
 def kernel_named(name: str, dimension: int) -> Kernel:

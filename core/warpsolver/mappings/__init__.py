@@ -9,16 +9,11 @@ from warpsolver.mappings.moving import MovingLeastSquares, MovingRegularisedSpli
 
 __all__ = ["Composition", "Data", "Extrusion", "KernelMap", "Mapping", "MovingLeastSquares", "MovingRegularisedSpline"]
 
-_STORED_KINDS: tuple[type[Mapping], ...] = (
-    KernelMap,
-    Composition,
-    Extrusion,
-    MovingLeastSquares,
-    MovingRegularisedSpline,
-)
+_STORED_KINDS: dict[str, type[Mapping]] = {
+    kind.stored_as: kind for kind in (KernelMap, Composition, Extrusion, MovingLeastSquares, MovingRegularisedSpline)
+}
 
 
 def mapping_from_data(data: Data, d: int, k: int) -> Mapping:
-    kinds = {kind.stored_as: kind for kind in _STORED_KINDS}
-    check_choice("type", data["type"], list(kinds))
-    return kinds[data["type"]].from_data(data, d, k, mapping_from_data)
+    check_choice("type", data["type"], list(_STORED_KINDS))
+    return _STORED_KINDS[data["type"]].from_data(data, d, k, mapping_from_data)

@@ -94,9 +94,8 @@ class KernelMap(Mapping):
         reach = max((term.kernel.support for term in self.terms), default=np.inf) + margin
         if reach == np.inf or not len(points):
             return slice(None)
-        return np.asarray(
-            ((self.centres > points.min(axis=0) - reach) & (self.centres < points.max(axis=0) + reach)).all(axis=1)
-        )
+        lower, upper = points.min(axis=0) - reach, points.max(axis=0) + reach
+        return np.asarray(((self.centres > lower) & (self.centres < upper)).all(axis=1))
 
     def _values(self, points: Array) -> Array:
         values = points @ self.matrix.T + self.offset

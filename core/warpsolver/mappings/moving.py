@@ -104,9 +104,8 @@ class MovingLeastSquares(MovingFit):
     def _values(self, points: Array, weights: Array) -> Array:
         landmarks, offsets = self._centred(points, weights)
         matrices = best_matrix(self.kind, *self._moments(weights, landmarks))
-        return np.asarray(
-            weights @ self.moving / weights.sum(axis=1)[:, None] + np.einsum("nkd,nd->nk", matrices, offsets)
-        )
+        centroids = weights @ self.moving / weights.sum(axis=1)[:, None]
+        return np.asarray(centroids + np.einsum("nkd,nd->nk", matrices, offsets))
 
     def _jacobians(self, points: Array) -> Array:
         weights, log_gradients = self._weights_at(points)

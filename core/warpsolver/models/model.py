@@ -48,9 +48,8 @@ class Model:
         elif options.model in MOVING_MODELS:
             estimator = MovingEstimator(problem, options, components)
         elif components:
-            estimator = SplineEstimator(
-                [build_system(problem, part.kernel, options) for part in components], components
-            )
+            systems = [build_system(problem, part.kernel, options) for part in components]
+            estimator = SplineEstimator(systems, components)
         else:
             estimator = choose_spline(problem, options, progress)
         return cls(pairs, rows, frame, estimator)

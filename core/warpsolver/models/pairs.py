@@ -65,10 +65,8 @@ class LandmarkPairs:
         if labels is not None and (isinstance(labels, str) or not np.iterable(labels)):
             raise LandmarkError(f"labels cannot be {labels!r}; give a list of names, one for each landmark pair.")
         names = None if labels is None else tuple(map(str, labels))
-        fixed, moving = (
-            as_points(fixed, "fixed landmarks", None, names),
-            as_points(moving, "moving landmarks", None, names),
-        )
+        fixed = as_points(fixed, "fixed landmarks", None, names)
+        moving = as_points(moving, "moving landmarks", None, names)
         n, d = fixed.shape
         if d != moving.shape[1]:
             raise LandmarkError(
@@ -145,9 +143,8 @@ class LandmarkPairs:
     def _first_alike(self, points: Array) -> Array:
         ordered = points[self._order]
         unique, first, inverse = np.unique(ordered, axis=0, return_index=True, return_inverse=True)
-        for a, b in sorted(
-            scipy.spatial.KDTree(unique).query_pairs(_SAME_POINT * spread(ordered[:, : self.dimension]))
-        ):
+        tolerance = _SAME_POINT * spread(ordered[:, : self.dimension])
+        for a, b in sorted(scipy.spatial.KDTree(unique).query_pairs(tolerance)):
             first[b] = first[a]
         alike = np.empty(len(self), int)
         alike[self._order] = self._order[first[inverse.ravel()]]

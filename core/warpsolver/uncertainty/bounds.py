@@ -42,9 +42,8 @@ def norm_bound(model: Model, points: Array, epsilon: float) -> Array:
         return np.column_stack([plate.matrix(at, sites), np.ones(len(at)), at])
 
     n, top = len(sites), basis(sites)
-    top[:, :n] += np.diag(
-        components[0].typical_smoothing * components[0].kernel.scale ** plate.power * problem.noise**2
-    )
+    smoothing = components[0].typical_smoothing * components[0].kernel.scale ** plate.power
+    top[:, :n] += np.diag(smoothing * problem.noise**2)
     system = np.block([[top], [top[:, n:].T, np.zeros((problem.dimension + 1,) * 2)]])
     smallest = np.abs(np.linalg.eigvalsh(system)).min()
     return np.asarray(np.sqrt(n) * epsilon / smallest * lengths(basis(model.frame.sites(points))))

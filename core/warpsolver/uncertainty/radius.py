@@ -82,9 +82,8 @@ class ErrorModel:
         summed = np.column_stack([self._sizes, np.ones(len(self._sizes))])
 
         def nearby(chunk: Array) -> Array:
-            return np.asarray(
-                1 / np.square(1 + np.square(distances_between(chunk, self._sites) / self._bandwidth)) @ summed
-            )
+            distances = distances_between(chunk, self._sites) / self._bandwidth
+            return np.asarray(1 / np.square(1 + np.square(distances)) @ summed)
 
         total, weight = (in_chunks(nearby, sites, len(self._sites)) - (summed if leave_out else 0)).T
         return np.asarray((total + _EVIDENCE_FOR_LOCAL * self._sizes.mean()) / (weight + _EVIDENCE_FOR_LOCAL))
@@ -105,6 +104,5 @@ def _growth_with_offset(dimension: int, level: float) -> tuple[Array, Array]:
     """Offsets of a Gaussian error's centre, and the radii that then hold `level` of it; in radii without offset."""
     centred = math.sqrt(scipy.special.chdtri(dimension, 1 - level))
     offsets = np.geomspace(0.02, 30, 60)
-    return np.append(0, offsets), np.append(
-        1, np.sqrt(scipy.special.chndtrix(level, dimension, (offsets * centred) ** 2)) / centred
-    )
+    radii = np.sqrt(scipy.special.chndtrix(level, dimension, (offsets * centred) ** 2)) / centred
+    return np.append(0, offsets), np.append(1, radii)

@@ -71,8 +71,8 @@ def _parse_body(
     rows, skipped = landmark_rows([row for row in body.rows if row.cells != header.cells], name)
     if rows and _take_units_row(rows[0], sets):
         del rows[0]
-    header, sets = _align_header(header, Table(rows, body.delimiter), sets, name)
     body = Table(rows, body.delimiter)
+    header = _align_header(header, body, sets, name)
     for each in sets:
         if not any(row.cell(each.columns[-1]) for row in rows):
             del each.columns[2:]  # A z that is blank throughout leaves 2D points.
@@ -101,16 +101,14 @@ def _take_units_row(row: Row, sets: list[CoordinateColumns]) -> bool:
     return True
 
 
-def _align_header(
-    header: Row, body: Table, sets: list[CoordinateColumns], name: str
-) -> tuple[Row, list[CoordinateColumns]]:
+def _align_header(header: Row, body: Table, sets: list[CoordinateColumns], name: str) -> Row:
     """Make sure that headings stand over their cells. R and ImageJ leave out the heading of the row numbers."""
     width = len(header.cells)
     numbered = all(row.cells[0] == str(number) for number, row in enumerate(body.rows, 1))
     if body.delimiter in " \t" and numbered and all(len(row.cells) == width + 1 and row.cells[-1] for row in body.rows):
         for each in sets:
             each.columns = [column + 1 for column in each.columns]
-        return header._replace(cells=["", *header.cells]), sets
+        return header._replace(cells=["", *header.cells])
     last_coordinate = max(column for each in sets for column in each.columns)
     for row in body.rows:
         if any(row.cells[width:]) or (body.delimiter == " " and last_coordinate < len(row.cells) < width - 1):
@@ -118,7 +116,7 @@ def _align_header(
                 f"{name}, line {row.line}: there are {len(row.cells)} cells under {width} headings; put labels that "
                 "hold the delimiter in quotes, and use decimal points if commas separate the cells."
             )
-    return header, sets
+    return header
 
 
 def _parse_list(header: Row, body: Table, columns: CoordinateColumns, numbers: NumberReader, name: str) -> PointList:

@@ -23,10 +23,8 @@ def trimmed_misfit(problem: Problem, kept_share: float) -> Array:
     """Each landmark's squared distance, over its noise², from the affine map that best fits that share of them."""
     random = np.random.default_rng(0)
     basis = np.column_stack([np.ones(len(problem)), (problem.sites - problem.sites.mean(axis=0)) / problem.scale])
-    basis, values = (
-        basis / problem.noise[:, None],
-        (problem.values - problem.values.mean(axis=0)) / problem.noise[:, None],
-    )
+    basis /= problem.noise[:, None]
+    values = (problem.values - problem.values.mean(axis=0)) / problem.noise[:, None]
     sample = random.permutation(len(problem))[:_MOST_SAMPLED]
     x, y = basis[sample], values[sample]
     kept = max(round(kept_share * len(sample)), x.shape[1] + 1)

@@ -167,11 +167,8 @@ def _is_sound(estimator: SplineEstimator, options: Options) -> bool:
     size = max(problem.scale, float(np.ptp(problem.values, axis=0).max()))
     if not rounding < _MOST_ROUNDING * size:
         return False
-    if (
-        not options.interpolates
-        or len(mapping.centres) != len(problem) + len(problem.anchors)
-        or options.model == "ffd"
-    ):
+    centre_on_each = len(mapping.centres) == len(problem) + len(problem.anchors) and options.model != "ffd"
+    if not (options.interpolates and centre_on_each):
         return True
     # Repeated sites are met on average.
     site_of = np.unique(problem.sites, axis=0, return_inverse=True)[1].ravel()

@@ -48,9 +48,8 @@ class SparseSystem(System):
     def __init__(self, problem: Problem, prior: FullPrior, exclusion_radius: float | None = None) -> None:
         super().__init__(problem, prior, exclusion_radius)
         kernel, sites, own = prior.kernel, problem.sites, np.arange(len(problem))
-        a, b = (
-            scipy.spatial.KDTree(sites).query_pairs(kernel.support, _norm_of_support(kernel), output_type="ndarray").T
-        )
+        tree = scipy.spatial.KDTree(sites)
+        a, b = tree.query_pairs(kernel.support, _norm_of_support(kernel), output_type="ndarray").T
         rows, columns = np.concatenate([a, b, own]), np.concatenate([b, a, own])
         entries = kernel.at_offsets(sites[rows] - sites[columns]) / (problem.noise[rows] * problem.noise[columns])
         self._matrix = scipy.sparse.csc_matrix((entries, (rows, columns)))

@@ -90,9 +90,8 @@ class SpectralSystem(System):
         return max(_BELOW_WEAKEST * weakest, _BEST_CONDITION * strongest), _ABOVE_STRONGEST * strongest
 
     def condition_number(self, smoothing: float) -> float:
-        return (
-            float((self._strengths[-1] + smoothing) / (self._strengths[0] + smoothing)) if self._strengths.size else 1.0
-        )
+        strengths = self._strengths + smoothing
+        return float(strengths[-1] / strengths[0]) if strengths.size else 1.0
 
     def _gains(self, smoothings: Array) -> tuple[Array, Array]:
         """The eigenvalues of G on U, (L, r), and on R, (L,)."""
@@ -114,10 +113,8 @@ class SpectralSystem(System):
 
     def _block(self, smoothings: Array, rows: Array) -> Array:
         gains, rest_gains = self._gains(smoothings)
-        modes, trend = self._modes[rows], self._trend_space[rows]
-        rest = (np.eye(len(rows)) - trend @ trend.T - modes @ modes.T) * np.outer(
-            self._in_rest[rows], self._in_rest[rows]
-        )
+        modes, trend, in_rest = self._modes[rows], self._trend_space[rows], self._in_rest[rows]
+        rest = (np.eye(len(rows)) - trend @ trend.T - modes @ modes.T) * np.outer(in_rest, in_rest)
         return np.asarray((modes * gains[:, None, :]) @ modes.T + rest_gains[:, None, None] * rest)
 
     def followed_share(self, smoothings: Array) -> Array:
@@ -125,9 +122,8 @@ class SpectralSystem(System):
 
     def _misfit(self, smoothings: Array) -> Array:
         gains, rest_gains = self._gains(smoothings)
-        return np.asarray(
-            gains @ np.square(self._amplitudes).sum(axis=1) + rest_gains * np.square(self._rest_values).sum()
-        )
+        on_modes = gains @ np.square(self._amplitudes).sum(axis=1)
+        return np.asarray(on_modes + rest_gains * np.square(self._rest_values).sum())
 
     def _log_determinant(self, smoothings: Array) -> Array:
         gains, rest_gains = self._gains(smoothings)
