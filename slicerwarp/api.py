@@ -4,8 +4,7 @@ from itkadapters.images import to_itk_image
 from itkadapters.landmarks.model import Landmarks, make_landmarks
 from itkadapters.landmarks.pairing import Pairs, pair_landmarks
 from slicerwarp.fit_and_register import fit, register
-from slicerwarp.inputs.forms import ImageLike, PointsLike
-from slicerwarp.inputs.reading import SlicerWarpWarning, read_image, read_landmarks
+from slicerwarp.inputs.reading import ImageLike, PointsLike, SlicerWarpWarning, read_image, read_landmarks
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.result import Result
 from slicerwarp.sample.files import write_sample

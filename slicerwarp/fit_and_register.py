@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from itkadapters.landmarks.model import Coordinates, Landmarks
 from itkadapters.landmarks.pairing import PairBy
-from slicerwarp.inputs.forms import ImageLike, PointsLike, is_path
 from slicerwarp.inputs.image_grids import ImageGrids
+from slicerwarp.inputs.reading import ImageLike, PointsLike, is_path
 from slicerwarp.registration import stages
 from slicerwarp.registration.pipeline import run_fit, run_registration
 from slicerwarp.registration.request import Request, Source

@@ -47,8 +47,12 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mappi
     if loss := _loss(image, suffix):
         raise OutputError(f"{path.name} cannot hold {loss}; use {default_suffix(image, is_picture=False)} instead.")
     try:
-        if suffix in NIFTI_SUFFIXES:
-            _write_nifti(image, path, compressed=suffix.endswith(".gz"))
+        if suffix == ".nii.gz":
+            with path.open("wb") as file:
+                write_gzip(_nifti_pieces(image), file)
+        elif suffix == ".nii":
+            with path.open("wb") as file:
+                file.writelines(_nifti_pieces(image))
         else:
             _write_with_itk(image, path, fields_on(image, segments) if segments and keeps_segments(path) else {})
         if suffix == ".png":
@@ -108,14 +112,6 @@ def _restore_png_spacing(image: sitk.Image, path: Path) -> None:
         file.write(content[:start])
         file.write(struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)))
         file.write(content[start + length + 12 :])
-
-
-def _write_nifti(image: sitk.Image, path: Path, compressed: bool) -> None:
-    with path.open("wb") as file:
-        if compressed:
-            write_gzip(_nifti_pieces(image), file)
-        else:
-            file.writelines(_nifti_pieces(image))
 
 
 def _nifti_pieces(image: sitk.Image) -> Iterator[memoryview]:

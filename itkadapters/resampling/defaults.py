@@ -6,9 +6,8 @@ from numbers import Real
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.ct import AIR, AIR_RANGE, looks_like_ct
 from itkadapters.images.labels import Content, content_of
-from itkadapters.images.sampling import border_of, sample_of
+from itkadapters.images.sampling import AIR, AIR_RANGE, border_of, looks_like_ct, sample_of
 from itkadapters.images.statements import statements_of
 from warpsolver.basics import Finding, OptionError, list_in_words
 from warpsolver.basics.arrays import Array

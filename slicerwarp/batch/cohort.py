@@ -97,9 +97,8 @@ class Cohort:
         if is_current(self._folder(row).path, expected):
             self._accept(row)
         else:
-            self._fail(
-                row, failure or "The worker's result is not here; give workers the same files at the same paths."
-            )
+            missing = "The worker's result is not here; give workers the same files at the same paths."
+            self._fail(row, failure or missing)
 
     def _accept(self, row: int) -> None:
         self._entries[row] = finished(self._cases[row], self._folder(row).path)

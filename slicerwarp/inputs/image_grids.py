@@ -3,8 +3,7 @@
 A picture file's spacing is its print resolution, which copies, masks and other magnifications of it do not keep.
 """
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,7 +103,7 @@ def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: boo
         finding = Finding("picture-scaled", sentence, "warning")
     origin = known.index_to_point((spacing / known.spacing - 1) / 2)
     image = with_geometry(loaded.image, Grid(own.size, origin, spacing, known.direction))
-    return _with_finding(dataclasses.replace(loaded, image=image), finding)
+    return _with_finding(replace(loaded, image=image), finding)
 
 
 def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
@@ -114,4 +113,4 @@ def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
 
 
 def _with_finding(loaded: LoadedImage, finding: Finding) -> LoadedImage:
-    return dataclasses.replace(loaded, findings=(*loaded.findings, finding))
+    return replace(loaded, findings=(*loaded.findings, finding))

@@ -1,17 +1,27 @@
-"""Reading images and landmark lists."""
+"""The forms in which images and landmark lists may be given, and reading them."""
 
+import os
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import SimpleITK as sitk
+from numpy.typing import ArrayLike
 
 from itkadapters.image_loading import load_image
+from itkadapters.images.itk_images import ItkImage
 from itkadapters.landmarks import reading
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.model import Coordinates, Landmarks, Side, make_landmarks
-from slicerwarp.inputs.forms import ImageLike, PathLike, is_path
 from warpsolver.basics import Finding, OptionError, Progress, no_progress
+
+PathLike: TypeAlias = str | os.PathLike[str]
+ImageLike: TypeAlias = PathLike | sitk.Image | ItkImage  # a path is a file or a DICOM folder
+PointsLike: TypeAlias = PathLike | Landmarks | ArrayLike  # an array holds LPS points, (n, 2) or (n, 3)
+
+
+def is_path(source: object) -> TypeGuard[PathLike]:
+    return isinstance(source, str | os.PathLike)
 
 
 class SlicerWarpWarning(UserWarning):

@@ -6,10 +6,9 @@ import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.images.ct import LEAST_REAL, looks_like_ct
-from itkadapters.images.sampling import border_of, sample_of, voxels_of
-from slicerwarp.inputs.forms import ImageLike, is_path
+from itkadapters.images.sampling import LEAST_REAL, border_of, looks_like_ct, sample_of, voxels_of
 from slicerwarp.inputs.image_grids import has_no_geometry, matched
+from slicerwarp.inputs.reading import ImageLike, is_path
 from warpsolver.basics import InputError
 from warpsolver.geometry import Grid, Region
 

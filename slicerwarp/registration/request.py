@@ -1,15 +1,14 @@
 """What is asked of a registration. `slicerwarp.register` says what each field means."""
 
-import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from itkadapters.landmarks.model import Coordinates
 from itkadapters.landmarks.pairing import PairBy
-from slicerwarp.inputs.forms import ImageLike, PathLike, PointsLike, is_path
+from slicerwarp.inputs.reading import ImageLike, PathLike, PointsLike, is_path
 from warpsolver.basics import OptionError, check_choice
 from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS
 from warpsolver.models.options import Options
@@ -58,7 +57,7 @@ class Request:
             return Source(**{field: given.pop(keyword) for field, keyword in keywords.items() if keyword in given})
 
         sides = source("fixed"), source("moving")
-        own = {field.name: given.pop(field.name) for field in dataclasses.fields(cls)[3:] if field.name in given}
+        own = {field.name: given.pop(field.name) for field in fields(cls)[3:] if field.name in given}
         return cls(*sides, Options.from_keywords(**given), **own)
 
     def __post_init__(self) -> None:

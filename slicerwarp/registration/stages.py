@@ -11,9 +11,8 @@ from itkadapters.images.itk_images import is_itk_image
 from itkadapters.landmarks.model import Side
 from itkadapters.landmarks.pairing import Pairs, pair_landmarks
 from itkadapters.landmarks.placement import check_placement
-from slicerwarp.inputs.forms import is_path
 from slicerwarp.inputs.image_grids import ImageGrid, ImageGrids
-from slicerwarp.inputs.reading import as_landmarks
+from slicerwarp.inputs.reading import as_landmarks, is_path
 from slicerwarp.registration.request import Request, Source
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, FoldError, LandmarkError, OptionError, Progress, share_of

@@ -1,9 +1,8 @@
 """The planes that the report shows, laid out as a radiologist expects, and images cut along them."""
 
-import dataclasses
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import SimpleITK as sitk
@@ -54,12 +53,11 @@ class Plane:
         return x, y, self.centre + np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2) @ self.axes
 
     def close_up(self, side: float) -> "Plane":
-        return dataclasses.replace(
-            self, lower=np.maximum(self.lower, -side / 2), upper=np.minimum(self.upper, side / 2)
-        )
+        half = side / 2
+        return replace(self, lower=np.maximum(self.lower, -half), upper=np.minimum(self.upper, half))
 
     def shifted(self, shift: Array) -> "Plane":
-        return dataclasses.replace(self, centre=self.centre + shift)
+        return replace(self, centre=self.centre + shift)
 
 
 def planes_through(fixed: LoadedImage, point: Array) -> list[Plane]:

@@ -48,10 +48,8 @@ class Scene:
 
     @cached_property
     def planes(self) -> list[Plane]:
-        mask = self.registration.mask
-        return planes_through(
-            self.registration.fixed, _middle(mask) if mask else np.median(self.sound_pairs[0], axis=0)
-        )
+        fixed, mask = self.registration.fixed, self.registration.mask
+        return planes_through(fixed, _middle(mask) if mask else np.median(self.sound_pairs[0], axis=0))
 
     @cached_property
     def fold_planes(self) -> list[Plane]:

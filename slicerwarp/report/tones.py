@@ -6,8 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.images.ct import LUNG_RANGE, SOFT_TISSUE_RANGE, looks_like_ct, share_within
-from itkadapters.images.sampling import border_of, sample_of, voxels_of
+from itkadapters.images.sampling import (
+    LUNG_RANGE,
+    SOFT_TISSUE_RANGE,
+    border_of,
+    looks_like_ct,
+    sample_of,
+    share_within,
+    voxels_of,
+)
 from warpsolver.basics.arrays import Array
 
 _WIDE_WINDOW, _SOFT_TISSUE_WINDOW = (-1000, 500), (-200, 300)

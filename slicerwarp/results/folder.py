@@ -16,7 +16,7 @@ from itkadapters.files.text import write_table
 from itkadapters.images import default_suffix, grid_of, write_image
 from itkadapters.transforms.conversion import displacement_field
 from itkadapters.transforms.writing import check_field_path, write_field, write_transform
-from slicerwarp.inputs.forms import PathLike
+from slicerwarp.inputs.reading import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES

@@ -10,7 +10,7 @@ import SimpleITK as sitk
 from itkadapters.images import to_itk_image
 from itkadapters.images.itk_images import ItkImage, is_itk_image
 from itkadapters.transforms.conversion import to_sitk
-from slicerwarp.inputs.forms import PathLike
+from slicerwarp.inputs.reading import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary import summarise
 from slicerwarp.registration.summary_format import Summary

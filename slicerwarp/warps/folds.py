@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slicerwarp.inputs.forms import ImageLike
+from slicerwarp.inputs.reading import ImageLike
 from slicerwarp.warps.references import region_for
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import LandmarkError, Progress, list_in_words, no_progress

@@ -14,8 +14,7 @@ from itkadapters.images import grid_of, to_itk_image
 from itkadapters.images.itk_images import ItkImage, is_itk_image
 from itkadapters.resampling import warping
 from itkadapters.transforms import conversion
-from slicerwarp.inputs.forms import ImageLike
-from slicerwarp.inputs.reading import announce
+from slicerwarp.inputs.reading import ImageLike, announce
 from slicerwarp.warps.references import image_for, reference_grid
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, OptionError, Progress, no_progress

@@ -5,9 +5,8 @@ import numpy as np
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
 from itkadapters.landmarks.model import Side
-from slicerwarp.inputs.forms import ImageLike, is_path
 from slicerwarp.inputs.image_grids import has_no_geometry, matched
-from slicerwarp.inputs.reading import announce
+from slicerwarp.inputs.reading import ImageLike, announce, is_path
 from slicerwarp.inputs.regions import load_mask, mask_region
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import InputError

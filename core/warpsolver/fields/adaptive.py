@@ -28,6 +28,7 @@ _PLAINLY_WRONG = 8  # times the limit: halving the spacing once will not cure it
 _FINEST_SHARE = {2: 0.45, 4: 0.35, 6: 0.35}
 _SHARE_PER_LEVEL = 0.8
 _LEAST_SHARE = 0.17
+
 _DETERMINANT_TOLERANCE = 0.01
 _SCAN_VOXELS = 1 << 18
 

@@ -32,10 +32,8 @@ def small_steps(solution: Solution, region: Region, progress: Progress) -> Compo
         if options.trend == "affine" and not len(pairs.anchors):
             kept = rows[~solution.suspects[rows]]
             steps.append(_fitted(pairs.fixed[kept], solution.mapping(pairs.fixed[kept]), Options(model="affine")))
-        start = steps[0](fixed) if steps else fixed
-        probes = first_probes(solution.mapping, region, _PROBES)
-        probes = steps[0](probes) if steps else probes
-        return _walk(steps, start, targets, pairs.anchors, options, probes, progress)
+        before, probes = Composition(tuple(steps)), first_probes(solution.mapping, region, _PROBES)
+        return _walk(steps, before(fixed), targets, pairs.anchors, options, before(probes), progress)
     except (LandmarkError, OptionError):
         return None
 

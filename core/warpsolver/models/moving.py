@@ -32,9 +32,8 @@ class MovingEstimator(Estimator):
         self._weights = np.bincount(self._site_of, problem.noise**-2)
         self._predictable = np.isfinite(PlainEstimator(problem, self.kind or "affine").leave_one_out()[:, 0])
         if family == "mrls":
-            self.components = components or (
-                Component.single(thin_plate(problem.dimension, problem.scale), self._choose(options)),
-            )
+            plate = thin_plate(problem.dimension, problem.scale)
+            self.components = components or (Component.single(plate, self._choose(options)),)
 
     def solve(self, values: Array) -> MovingFit:
         return self._mapping(values, self.components[0].typical_smoothing if self.components else 0)
