@@ -9,7 +9,7 @@ from benchmarks.cases import VOLUME, ct_image, lung_pairs
 from benchmarks.measuring import measure_command
 from benchmarks.table import Row
 from itkadapters.dicom.synthetic import write_synthetic_ct
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from itkadapters.landmarks.writing import write_landmarks
 
 _SLICERWARP = (sys.executable, "-m", "slicerwarp")

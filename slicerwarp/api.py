@@ -1,7 +1,7 @@
 """The public names. `slicerwarp` hands them out."""
 
 from itkadapters.images import to_itk_image
-from itkadapters.landmarks.model import Landmarks, make_landmarks
+from itkadapters.landmarks.lists import Landmarks, make_landmarks
 from itkadapters.landmarks.pairing import Pairs, pair_landmarks
 from slicerwarp.fit_and_register import fit, register
 from slicerwarp.inputs.reading import ImageLike, PointsLike, SlicerWarpWarning, read_image, read_landmarks

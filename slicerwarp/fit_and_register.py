@@ -5,9 +5,9 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from itkadapters.landmarks.model import Coordinates, Landmarks
+from itkadapters.landmarks.lists import Coordinates, Landmarks
 from itkadapters.landmarks.pairing import PairBy
-from slicerwarp.inputs.image_grids import ImageGrids
+from slicerwarp.inputs.grid_matching import ImageGrids
 from slicerwarp.inputs.reading import ImageLike, PointsLike, is_path
 from slicerwarp.registration import stages
 from slicerwarp.registration.pipeline import run_fit, run_registration

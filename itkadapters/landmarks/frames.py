@@ -9,7 +9,7 @@ import SimpleITK as sitk
 from itkadapters.images import grid_of
 from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.model import FRAME_ASSUMED, UNSCALED_PIXELS, Coordinates, Frame, Landmarks
+from itkadapters.landmarks.lists import FRAME_ASSUMED, UNSCALED_PIXELS, Coordinates, Frame, Landmarks
 from warpsolver.basics import Finding, InputError, LandmarkError
 from warpsolver.basics.arrays import Array
 from warpsolver.basics.findings import withdrawn

@@ -14,7 +14,7 @@ import numpy as np
 
 from itkadapters.files.text import quoted
 from itkadapters.landmarks.formats.cells import fold
-from itkadapters.landmarks.model import Landmarks, name_rows, row_labels
+from itkadapters.landmarks.lists import Landmarks, name_rows, row_labels
 from warpsolver.basics import Finding, LandmarkError, check_choice
 from warpsolver.basics.arrays import Array, lengths, spread
 from warpsolver.basics.findings import Severity

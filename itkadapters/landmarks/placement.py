@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itkadapters.landmarks.model import Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
+from itkadapters.landmarks.lists import Frame, Landmarks, Side, exchange_ras_lps, flag, name_rows
 from itkadapters.landmarks.pairing import Pairs
 from warpsolver.basics import Finding, LandmarkError
 from warpsolver.basics.arrays import Array, spread

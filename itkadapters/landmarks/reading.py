@@ -12,7 +12,7 @@ from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import fit_to_image, in_image_units
-from itkadapters.landmarks.model import (
+from itkadapters.landmarks.lists import (
     FRAME_ASSUMED,
     POINT_LIST,
     Coordinates,

@@ -11,7 +11,7 @@ import SimpleITK as sitk
 from itkadapters.files.text import quoted, write_table
 from itkadapters.images import grid_of
 from itkadapters.landmarks.frames import fit_to_image
-from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, Landmarks, row_labels
+from itkadapters.landmarks.lists import POINT_LIST, POINT_MARKUPS, Landmarks, row_labels
 from warpsolver.basics import Finding, OutputError
 from warpsolver.basics.arrays import Array
 

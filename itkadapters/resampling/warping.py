@@ -10,7 +10,7 @@ import SimpleITK as sitk
 from itkadapters.images import filled_image, grid_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.sampling import voxels_of
-from itkadapters.resampling.defaults import choose_background, choose_interpolation, judge_content
+from itkadapters.resampling.choosing import choose_background, choose_interpolation, judge_content
 from itkadapters.resampling.interpolation import is_outside, read_bspline, read_linear, read_nearest
 from warpsolver.basics import Finding, InputError, Progress, no_progress
 from warpsolver.basics.arrays import Array

@@ -8,7 +8,7 @@ import SimpleITK as sitk
 
 from itkadapters.images import filled_image
 from itkadapters.images.geometry import blank_image
-from itkadapters.transforms.nodes import TransformGrid
+from itkadapters.transforms.node_spacing import TransformGrid
 from warpsolver.basics import FoldError, Progress, import_optional, no_progress
 from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Grid

@@ -11,11 +11,11 @@ from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of, write_image
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
 from itkadapters.images.segments import on_lost_segments
-from itkadapters.landmarks.model import Coordinates, make_landmarks, name_rows, row_labels
+from itkadapters.landmarks.lists import Coordinates, make_landmarks, name_rows, row_labels
 from itkadapters.landmarks.reading import read_landmarks
 from itkadapters.landmarks.writing import on_lost_type, write_landmarks
 from itkadapters.resampling.warping import resample
-from slicerwarp.inputs.image_grids import ImageGrid, matched, same_grid, with_geometry
+from slicerwarp.inputs.grid_matching import ImageGrid, matched, same_grid, with_geometry
 from slicerwarp.warps.on_images import mapping_of
 from slicerwarp.warps.references import image_for, region_for
 from slicerwarp.warps.warp import Warp, check_warp

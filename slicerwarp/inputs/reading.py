@@ -12,7 +12,7 @@ from itkadapters.image_loading import load_image
 from itkadapters.images.itk_images import ItkImage
 from itkadapters.landmarks import reading
 from itkadapters.landmarks.frames import fit_to_image
-from itkadapters.landmarks.model import Coordinates, Landmarks, Side, make_landmarks
+from itkadapters.landmarks.lists import Coordinates, Landmarks, Side, make_landmarks
 from warpsolver.basics import Finding, OptionError, Progress, no_progress
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -7,10 +7,10 @@ import SimpleITK as sitk
 from itkadapters.images import LoadedImage, grid_of
 from itkadapters.landmarks.pairing import Pairs
 from itkadapters.resampling.warping import resample
-from itkadapters.transforms.nodes import TransformGrid, transform_grid
-from slicerwarp.inputs.regions import body_region, load_mask, mask_region
+from itkadapters.transforms.node_spacing import TransformGrid, transform_grid
+from slicerwarp.inputs.mask_and_body import body_region, load_mask, mask_region
 from slicerwarp.registration import stages
-from slicerwarp.registration.judging import Concerns, judge
+from slicerwarp.registration.checking import Concerns, judge
 from slicerwarp.registration.request import Request
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, InputError, Progress, share_of

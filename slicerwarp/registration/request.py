@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from itkadapters.landmarks.model import Coordinates
+from itkadapters.landmarks.lists import Coordinates
 from itkadapters.landmarks.pairing import PairBy
 from slicerwarp.inputs.reading import ImageLike, PathLike, PointsLike, is_path
 from warpsolver.basics import OptionError, check_choice

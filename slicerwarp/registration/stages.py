@@ -8,10 +8,10 @@ import SimpleITK as sitk
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.itk_images import is_itk_image
-from itkadapters.landmarks.model import Side
+from itkadapters.landmarks.lists import Side
 from itkadapters.landmarks.pairing import Pairs, pair_landmarks
 from itkadapters.landmarks.placement import check_placement
-from slicerwarp.inputs.image_grids import ImageGrid, ImageGrids
+from slicerwarp.inputs.grid_matching import ImageGrid, ImageGrids
 from slicerwarp.inputs.reading import as_landmarks, is_path
 from slicerwarp.registration.request import Request, Source
 from slicerwarp.warps.warp import Warp, check_warp

@@ -8,8 +8,8 @@ import numpy as np
 
 from itkadapters.images import LoadedImage
 from itkadapters.landmarks.pairing import Pairs
-from slicerwarp.inputs.image_grids import ImageGrid
-from slicerwarp.registration.judging import errors_and_radii
+from slicerwarp.inputs.grid_matching import ImageGrid
+from slicerwarp.registration.checking import errors_and_radii
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import CheckFigures, FitFigures, RegionFigures, Summary
 from slicerwarp.registration.verdict import Units, on_checks, on_error, on_region, on_suspects, units_of

@@ -8,7 +8,7 @@ import SimpleITK as sitk
 
 from itkadapters.files.atomic_output import staged_folder
 from itkadapters.images.geometry import image_on
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from itkadapters.landmarks.writing import write_landmarks
 from slicerwarp.sample import phantom
 from slicerwarp.sample.deformation import fixed_to_moving, moving_to_fixed, rotation

@@ -8,8 +8,8 @@ import SimpleITK as sitk
 from numpy.typing import ArrayLike
 
 from itkadapters.images import filled_image
+from slicerwarp.inputs.mask_and_body import body_region
 from slicerwarp.inputs.reading import ImageLike
-from slicerwarp.inputs.regions import body_region
 from slicerwarp.warps.references import image_for, reference_grid, region_for
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import OptionError, Progress, no_progress, share_of

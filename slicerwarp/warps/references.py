@@ -4,10 +4,10 @@ import numpy as np
 
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.landmarks.model import Side
-from slicerwarp.inputs.image_grids import has_no_geometry, matched
+from itkadapters.landmarks.lists import Side
+from slicerwarp.inputs.grid_matching import has_no_geometry, matched
+from slicerwarp.inputs.mask_and_body import load_mask, mask_region
 from slicerwarp.inputs.reading import ImageLike, announce, is_path
-from slicerwarp.inputs.regions import load_mask, mask_region
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import InputError
 from warpsolver.geometry import Grid, Region

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slicerwarp.inputs.image_grids import ImageGrids
+from slicerwarp.inputs.grid_matching import ImageGrids
 from slicerwarp.inputs.reading import PathLike
 from slicerwarp.warps.warp_file import read_warp, write_warp
 from warpsolver.basics import Finding, FoldError, OptionError, Progress, UndefinedError, list_in_words, no_progress

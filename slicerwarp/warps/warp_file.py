@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 
 from itkadapters.files.atomic_output import staged_file
-from slicerwarp.inputs.image_grids import ImageGrid, ImageGrids
+from slicerwarp.inputs.grid_matching import ImageGrid, ImageGrids
 from warpsolver.basics import InputError, SlicerWarpError
 from warpsolver.fitting.solution import Solution
-from warpsolver.storage.solutions import from_data, to_data
+from warpsolver.storage.warp_format import from_data, to_data
 
 _MOST_BYTES = 256 << 20
 

@@ -5,7 +5,7 @@ from warpsolver.mappings.base import Data, Mapping
 from warpsolver.mappings.composition import Composition
 from warpsolver.mappings.extrusion import Extrusion
 from warpsolver.mappings.kernel_map import KernelMap
-from warpsolver.mappings.moving import MovingLeastSquares, MovingRegularisedSpline
+from warpsolver.mappings.moving_fits import MovingLeastSquares, MovingRegularisedSpline
 
 __all__ = ["Composition", "Data", "Extrusion", "KernelMap", "Mapping", "MovingLeastSquares", "MovingRegularisedSpline"]
 

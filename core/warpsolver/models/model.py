@@ -10,7 +10,7 @@ from warpsolver.basics.arrays import Array
 from warpsolver.basics.choices import MOVING_MODELS, PLAIN_MODELS
 from warpsolver.mappings import Mapping
 from warpsolver.models.estimator import Component, Estimator
-from warpsolver.models.moving import MovingEstimator
+from warpsolver.models.moving_fits import MovingEstimator
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs
 from warpsolver.models.plain import PlainEstimator

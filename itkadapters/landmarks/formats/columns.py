@@ -8,7 +8,7 @@ from typing import NamedTuple
 from itkadapters.files.text import Row, quoted
 from itkadapters.files.units import UNITS_MM, VOXEL_WORDS
 from itkadapters.landmarks.formats.cells import fold
-from itkadapters.landmarks.model import Frame
+from itkadapters.landmarks.lists import Frame
 from warpsolver.basics import InputError
 
 _AXES: dict[tuple[str, str, str], Frame | None] = {

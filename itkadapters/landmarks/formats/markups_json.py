@@ -10,7 +10,7 @@ from itkadapters.files.text import MOST_CELLS, one_line, quoted
 from itkadapters.files.units import UNITS_MM
 from itkadapters.landmarks.formats.cells import fold
 from itkadapters.landmarks.formats.point_list import PointList, Position, slicer_frame
-from itkadapters.landmarks.model import POINT_LIST, POINT_MARKUPS, check_count
+from itkadapters.landmarks.lists import POINT_LIST, POINT_MARKUPS, check_count
 from warpsolver.basics import InputError
 
 DEEPEST_NESTING = 32

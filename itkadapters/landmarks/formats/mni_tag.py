@@ -5,7 +5,7 @@ import re
 from itkadapters.files.text import Row, Table, split_lines
 from itkadapters.landmarks.formats.cells import NumberReader, is_number
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.model import check_count
+from itkadapters.landmarks.lists import check_count
 from warpsolver.basics import Finding, InputError
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[%#].*|[;=]|[^\s;="%#]+')

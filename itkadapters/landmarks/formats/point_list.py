@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from itkadapters.files.text import quoted
-from itkadapters.landmarks.model import POINT_LIST, Frame
+from itkadapters.landmarks.lists import POINT_LIST, Frame
 from warpsolver.basics import Finding
 
 Position = list[float] | None

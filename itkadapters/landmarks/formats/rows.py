@@ -2,7 +2,7 @@
 
 from itkadapters.files.text import Row
 from itkadapters.landmarks.formats.cells import fold, is_number
-from itkadapters.landmarks.model import check_count
+from itkadapters.landmarks.lists import check_count
 from warpsolver.basics import Finding, list_in_words
 
 _SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}

@@ -3,7 +3,7 @@ import pytest
 import SimpleITK as sitk
 
 from itkadapters.landmarks.frames import fit_to_image
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical, read
 from warpsolver.basics import InputError, LandmarkError, OptionError
 from warpsolver.models.pairs import MOST_LANDMARKS

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from itkadapters.landmarks.pairing import pair_landmarks
 from tests.support.landmark_files import codes, read
 from warpsolver.basics import LandmarkError

@@ -4,7 +4,7 @@ import SimpleITK as sitk
 
 from itkadapters.images import grid_of
 from itkadapters.landmarks.frames import fit_to_image
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from itkadapters.landmarks.pairing import pair_landmarks
 from itkadapters.landmarks.placement import check_placement
 from itkadapters.landmarks.reading import read_landmarks

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from itkadapters.landmarks.reading import read_landmarks
 from itkadapters.landmarks.writing import write_landmarks
 from tests.support.landmark_files import oblique_image, physical, read

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import slicer
 
-from itkadapters.landmarks.model import make_landmarks
+from itkadapters.landmarks.lists import make_landmarks
 from itkadapters.landmarks.reading import read_landmarks
 from itkadapters.landmarks.writing import write_landmarks
 from tests.support.landmark_files import codes, oblique_image, physical, read

@@ -6,7 +6,7 @@ from itkadapters.images import grid_of
 from itkadapters.images.geometry import image_on
 from itkadapters.images.itk_images import to_itk_image
 from itkadapters.transforms.conversion import displacement_field, to_itk, to_sitk
-from itkadapters.transforms.nodes import transform_grid
+from itkadapters.transforms.node_spacing import transform_grid
 from tests.support.fields import oblique_grid, pairs_around, spline_through, worst_error
 from warpsolver.basics import FoldError, OptionError
 from warpsolver.mappings import KernelMap, MovingLeastSquares
@@ -68,7 +68,7 @@ def test_affine_map_needs_only_the_corners():
 
 
 def test_warp_too_rough_for_any_affordable_grid_gets_the_voxels_and_says_what_is_lost(monkeypatch):
-    monkeypatch.setattr("itkadapters.transforms.nodes._ALWAYS_AFFORDABLE_NODES", 1 << 18)
+    monkeypatch.setattr("itkadapters.transforms.node_spacing._ALWAYS_AFFORDABLE_NODES", 1 << 18)
     grid = oblique_grid(SIZES[0])
     mapping = spline_through(*pairs_around(grid, noise=60))
     nodes = transform_grid(mapping, grid)
@@ -121,7 +121,7 @@ def test_nodes_that_lean_towards_the_cones_keep_the_promise_with_far_fewer(seed,
     grid = oblique_grid((60, 50, 30))
     mapping = spline_through(*pairs_around(grid, noise=1.2, seed=seed))
     upright = transform_grid(mapping, grid)
-    monkeypatch.setattr("itkadapters.transforms.nodes._FEW_NODES", 0)
+    monkeypatch.setattr("itkadapters.transforms.node_spacing._FEW_NODES", 0)
     leaning = transform_grid(mapping, grid)
     assert len(leaning.leaning.places)
     assert leaning.voxel_count < upright.voxel_count / 2

@@ -4,7 +4,7 @@ import SimpleITK as sitk
 
 from itkadapters.images.geometry import image_on
 from itkadapters.transforms.conversion import displacement_field, to_sitk
-from itkadapters.transforms.nodes import transform_grid
+from itkadapters.transforms.node_spacing import transform_grid
 from itkadapters.transforms.writing import write_field, write_transform
 from tests.support.fields import oblique_grid, pairs_around, spline_through
 from tests.support.mrml import make_scene

@@ -10,7 +10,7 @@ from warpsolver.folds.repair import repair_folds
 from warpsolver.geometry import Region
 from warpsolver.geometry.region import border_points
 from warpsolver.mappings import Composition
-from warpsolver.storage.solutions import from_data, to_data
+from warpsolver.storage.warp_format import from_data, to_data
 
 KEPT = [
     {"smoothing": 0},

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from itkadapters.landmarks.pairing import Pairs
-from itkadapters.transforms.nodes import TransformGrid
+from itkadapters.transforms.node_spacing import TransformGrid
 from slicerwarp.warps.warp import Warp
 from warpsolver.basics import Finding, UndefinedError, millimetres
 from warpsolver.basics.arrays import Array, lengths

@@ -10,7 +10,7 @@ from warpsolver.basics import InputError, SlicerWarpError
 from warpsolver.basics.choices import MODELS
 from warpsolver.kernels import Lobachevsky, Matern
 from warpsolver.mappings import Composition
-from warpsolver.storage.solutions import from_data, to_data
+from warpsolver.storage.warp_format import from_data, to_data
 
 
 def as_stored(solution):

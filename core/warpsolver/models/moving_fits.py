@@ -6,7 +6,7 @@ from warpsolver.basics import LandmarkError
 from warpsolver.basics.arrays import Array
 from warpsolver.kernels import thin_plate
 from warpsolver.mappings import Mapping, MovingLeastSquares, MovingRegularisedSpline
-from warpsolver.mappings.moving import MovingFit
+from warpsolver.mappings.moving_fits import MovingFit
 from warpsolver.models.estimator import Component, Estimator, ScoreCurve, root_mean_square
 from warpsolver.models.options import Options
 from warpsolver.models.plain import PlainEstimator, require_linear

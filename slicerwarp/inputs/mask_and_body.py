@@ -7,7 +7,7 @@ import SimpleITK as sitk
 from itkadapters.image_loading import load_image
 from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.sampling import LEAST_REAL, border_of, looks_like_ct, sample_of, voxels_of
-from slicerwarp.inputs.image_grids import has_no_geometry, matched
+from slicerwarp.inputs.grid_matching import has_no_geometry, matched
 from slicerwarp.inputs.reading import ImageLike, is_path
 from warpsolver.basics import InputError
 from warpsolver.geometry import Grid, Region
