@@ -12,6 +12,7 @@ from slicerwarp.version import __version__
 from slicerwarp.warps.folds import check_folds, determinant_form, repair_folds, safe_ellipsoids, safe_region
 from slicerwarp.warps.maps import bound_map, error_map, jacobian_map, suggest_landmark
 from slicerwarp.warps.on_images import displacement_field, resample, to_itk, to_sitk
+from slicerwarp.warps.partners import find_partners
 from slicerwarp.warps.warp import Warp, load
 from warpsolver.basics import (
     CancelledError,
@@ -61,6 +62,7 @@ __all__ = [
     "determinant_form",
     "displacement_field",
     "error_map",
+    "find_partners",
     "fit",
     "jacobian_map",
     "load",

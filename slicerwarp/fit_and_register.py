@@ -65,6 +65,8 @@ def register(
     fixed_points: PointsLike,
     moving_points: PointsLike,
     *,
+    refine: str = "off",
+    ignore: ImageLike | None = None,
     folds: str = "repair",
     interpolation: str = "auto",
     background: float | None = None,
@@ -92,6 +94,8 @@ def register(
     Args:
         fixed, moving: Files, DICOM folders, SimpleITK images or itk images.
         fixed_points, moving_points: Files, `Landmarks`, or arrays of LPS points.
+        refine: "auto" lets the images sharpen the warp, as far as hidden landmarks show a gain; "always" regardless.
+        ignore: An image of the fixed space. Where it is not zero the images are not matched.
         folds: "repair" them, "warn" of them, or "fail" with a FoldError.
         interpolation, background: As for `resample`.
         mask: An image of the fixed space. The summary's figures are then for where it is not zero.

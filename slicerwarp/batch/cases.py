@@ -17,7 +17,7 @@ from warpsolver.basics import Finding, InputError, OptionError, list_in_words
 from warpsolver.models.options import MODELS_THAT_USE
 
 REQUIRED = ("fixed", "moving", "fixed_points", "moving_points")
-INPUTS = (*REQUIRED, "mask", "check_fixed", "check_moving")
+INPUTS = (*REQUIRED, "mask", "ignore", "check_fixed", "check_moving")
 
 Parsers = Mapping[str, Callable[[str], Any]]
 """For each option, what turns a cell into its value, or raises an OptionError."""

@@ -38,7 +38,7 @@ def batch(
     """Register every case in the table CASES. Run it again to resume, or to redo what changed.
 
     The columns are fixed, moving, fixed_points and moving_points, with paths relative to the table. You may add case
-    (a name), mask, check_fixed and check_moving, and any option from --field on, which then holds for that row.
+    (a name), mask, ignore, check_fixed and check_moving, and any option from --field on, which then holds for that row.
     """
     from tqdm import tqdm
 

@@ -9,9 +9,12 @@ from slicerwarp.cli import options
 from slicerwarp.cli.terminal import progress_bar, say
 from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
 from warpsolver.basics import share_of
-from warpsolver.basics.choices import FOLD_RULES
+from warpsolver.basics.choices import FOLD_RULES, REFINE_RULES
 
 settings = options.together(
+    click.option(
+        "--refine", type=click.Choice(REFINE_RULES), help="Let the images sharpen the warp; auto, if it helps."
+    ),
     click.option("--folds", type=click.Choice(FOLD_RULES), help="What to do if the warp folds tissue."),
     options.fitting,
     options.resampling,
@@ -27,6 +30,7 @@ settings = options.together(
 @options.landmark_files
 @options.output("The folder for the result.")
 @click.option("--mask", type=options.PATH, help="A region of the fixed image to give the figures for.")
+@click.option("--ignore", type=options.PATH, help="A region of the fixed image where the images must not be matched.")
 @click.option("--check-fixed", type=options.PATH, help="Independent fixed points, to measure the true error.")
 @click.option("--check-moving", type=options.PATH, help="Their partners on the moving image.")
 @click.option("--field", type=options.PATH, help="Also write the full displacement field to this file.")

@@ -17,25 +17,30 @@ _LEAST_BODY = 0.02  # of the image; less is no body but a few bright spots
 _FAINT = 0.5  # of Otsu's threshold, which in MR and in stained tissue falls well inside the body's range
 
 
-def load_mask(mask: ImageLike, grid: Grid | None) -> LoadedImage:
-    loaded = load_image(mask, role="mask")
+def load_mask(mask: ImageLike, grid: Grid | None, role: str = "mask") -> LoadedImage:
+    loaded = load_image(mask, role=role)
     own = grid_of(loaded.image)
     from_array = grid is not None and own.size == grid.size and has_no_geometry(own)
-    return matched(loaded, grid, "The mask", may_move=True) if is_path(mask) or from_array else loaded
+    return matched(loaded, grid, f"The {role}", may_move=True) if is_path(mask) or from_array else loaded
 
 
 def mask_region(mask: sitk.Image, grid: Grid | None) -> Region:
     """The mask's voxels that are not zero, on its own grid."""
+    if not (region := marked_region(mask, grid, "mask")):
+        raise InputError("The mask is empty; give an image that is not zero in the region of interest.")
+    return region
+
+
+def marked_region(mask: sitk.Image, grid: Grid | None, role: str) -> Region | None:
+    """The same, or None if it is empty."""
     own = grid_of(mask)
     if grid and own.dimension != grid.dimension:
-        raise InputError(f"The mask is {own.dimension}D but the fixed image is {grid.dimension}D; give both alike.")
+        raise InputError(f"The {role} is {own.dimension}D but the fixed image is {grid.dimension}D; give both alike.")
     voxels = voxels_of(mask)[..., :3]
     inside = np.asarray((np.nan_to_num(voxels) if voxels.dtype.kind == "f" else voxels).any(axis=-1))
-    if not inside.any():
-        raise InputError("The mask is empty; give an image that is not zero in the region of interest.")
-    region = Region(own, inside, "mask")
-    if grid and not grid.contains(region.voxel_sample(5000)).any():
-        raise InputError("The mask lies outside the fixed image; give one that was drawn on the fixed image.")
+    region = Region(own, inside, "mask") if inside.any() else None
+    if region and grid and not grid.contains(region.voxel_sample(5000)).any():
+        raise InputError(f"The {role} lies outside the fixed image; give one that was drawn on the fixed image.")
     return region
 
 

@@ -8,14 +8,19 @@ from itkadapters.images import LoadedImage, grid_of
 from itkadapters.landmarks.pairing import Pairs
 from itkadapters.resampling.warping import resample
 from itkadapters.transforms.node_spacing import TransformGrid, transform_grid
-from slicerwarp.inputs.mask_and_body import body_region, load_mask, mask_region
+from slicerwarp.inputs.mask_and_body import body_region, load_mask, marked_region, mask_region
 from slicerwarp.registration import stages
 from slicerwarp.registration.checking import Concerns, judge
+from slicerwarp.registration.matching import Matching, Subject, match
 from slicerwarp.registration.request import Request
+from slicerwarp.registration.verdict import units_of
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, InputError, Progress, share_of
+from warpsolver.basics.progress import in_stages
 from warpsolver.folds.check import FoldCheck
 from warpsolver.geometry import Region
+
+_IGNORE = "region to ignore"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,17 +34,13 @@ class Registration:
     nodes: TransformGrid
     region: Region  # what the figures are given for
     checks: Pairs | None
+    matching: Matching
     concerns: Concerns
     findings: tuple[Finding, ...]
 
     @property
     def mask(self) -> Region | None:
         return None if self.request.mask is None else self.region
-
-    @property
-    def pixel_size(self) -> float | None:
-        """Of a moving picture, in which errors are distances; None for a volume."""
-        return float(min(self.moving.image.GetSpacing())) if self.moving.is_picture else None
 
 
 def run_fit(request: Request, progress: Progress) -> Warp:
@@ -51,15 +52,21 @@ def run_fit(request: Request, progress: Progress) -> Warp:
 
 
 def run_registration(request: Request, progress: Progress) -> Registration:
-    fixed, moving = images = stages.read(request, share_of(progress, 0, 0.3))
+    step = in_stages(progress, read=3, fit=1, unfold=2, match=1 if request.refine == "off" else 12, resample=4)
+    fixed, moving = images = stages.read(request, step["read"])
     if not (fixed and moving):
         raise InputError("A registration needs a fixed and a moving image; without them, use fit.")
     grid, pairs = grid_of(fixed.image), stages.pair(request, images)
     checks = None if request.fixed.checks is None else stages.pair(request, images, checks=True)
     mask = None if request.mask is None else load_mask(request.mask, images.grids.fixed)
-    region = mask_region(mask.image, grid) if mask else body_region(fixed.image)
-    warp = stages.fit(request, pairs, images.grids, share_of(progress, 0.3, 0.4))
-    warp, fold_check = stages.unfold(request, warp, Region(grid), share_of(progress, 0.4, 0.6))
+    ignore = None if request.ignore is None else load_mask(request.ignore, images.grids.fixed, _IGNORE)
+    subject = Subject(
+        fixed, moving, body_region(fixed.image), marked_region(ignore.image, grid, _IGNORE) if ignore else None
+    )
+    region = mask_region(mask.image, grid) if mask else subject.body
+    warp = stages.fit(request, pairs, images.grids, step["fit"])
+    warp, fold_check = stages.unfold(request, warp, Region(grid), step["unfold"])
+    warp, fold_check, matching = match(request, subject, pairs, warp, fold_check, units_of(warp, moving), step["match"])
     mapping = check_warp(warp).mapping
     nodes = transform_grid(mapping, grid, request.field_spacing)
     image, resampled = resample(
@@ -69,9 +76,22 @@ def run_registration(request: Request, progress: Progress) -> Registration:
         interpolation=request.interpolation,
         background=request.background,
         modality=moving.modality,
-        progress=share_of(progress, 0.6, 1),
+        progress=step["resample"],
     )
     concerns, judged = judge(warp, checks, nodes, region, min(moving.image.GetSpacing()))
-    findings = (*images.findings, *(mask.findings if mask else ()), *warp.findings, *resampled, *judged)
-    findings = tuple(dict.fromkeys(findings))
-    return Registration(request, fixed, moving, warp, fold_check, image, nodes, region, checks, concerns, findings)
+    findings = [*images.findings, *(finding for each in (mask, ignore) if each for finding in each.findings)]
+    findings += [*warp.findings, *matching.findings, *resampled, *judged]
+    return Registration(
+        request,
+        fixed,
+        moving,
+        warp,
+        fold_check,
+        image,
+        nodes,
+        region,
+        checks,
+        matching,
+        concerns,
+        tuple(dict.fromkeys(findings)),
+    )

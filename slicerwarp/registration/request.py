@@ -10,7 +10,7 @@ from itkadapters.landmarks.lists import Coordinates
 from itkadapters.landmarks.pairing import PairBy
 from slicerwarp.inputs.reading import ImageLike, PathLike, PointsLike, is_path
 from warpsolver.basics import OptionError, check_choice
-from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS
+from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS, REFINE_RULES
 from warpsolver.models.options import Options
 
 
@@ -47,6 +47,8 @@ class Request:
     background: float | None = None
     mask: ImageLike | None = None
     field_spacing: float | None = None
+    refine: str = "off"
+    ignore: ImageLike | None = None
 
     @classmethod
     def from_keywords(cls, **given: Any) -> Self:
@@ -62,6 +64,7 @@ class Request:
 
     def __post_init__(self) -> None:
         check_choice("folds", self.folds, FOLD_RULES)
+        check_choice("refine", self.refine, REFINE_RULES)
         check_choice("interpolation", self.interpolation, INTERPOLATIONS)
         if (self.fixed.checks is None) != (self.moving.checks is None):
             raise OptionError("Check points come in pairs; give both --check-fixed and --check-moving.")
@@ -70,4 +73,4 @@ class Request:
     def paths(self) -> list[PathLike]:
         """The inputs that are files, which no output may replace."""
         inputs = [each for side in (self.fixed, self.moving) for each in (side.image, side.points, side.checks)]
-        return [each for each in (*inputs, self.mask) if is_path(each)]
+        return [each for each in (*inputs, self.mask, self.ignore) if is_path(each)]

@@ -114,7 +114,10 @@ def unfold(request: Request, warp: Warp, region: Region, progress: Progress) -> 
         check = check_folds(solution, region, progress)
     if check.status == "folds" and request.folds == "fail":
         raise FoldError(f"{check.sentence} Correct them, or set the folds option to repair.")
-    if check.status != "fold-free":
-        finding = Finding(check.status, check.sentence, "warning" if check.status == "folds" else "note")
-        solution = solution.revised(findings=(*solution.findings, finding))
-    return Warp(solution, warp._grids), check
+    return Warp(solution.revised(findings=(*solution.findings, *fold_findings(check))), warp._grids), check
+
+
+def fold_findings(check: FoldCheck) -> list[Finding]:
+    if check.status == "fold-free":
+        return []
+    return [Finding(check.status, check.sentence, "warning" if check.status == "folds" else "note")]

@@ -11,8 +11,8 @@ from itkadapters.landmarks.pairing import Pairs
 from slicerwarp.inputs.grid_matching import ImageGrid
 from slicerwarp.registration.checking import errors_and_radii
 from slicerwarp.registration.pipeline import Registration
-from slicerwarp.registration.summary_format import CheckFigures, FitFigures, RegionFigures, Summary
-from slicerwarp.registration.verdict import Units, on_checks, on_error, on_region, on_suspects, units_of
+from slicerwarp.registration.summary_format import CheckFigures, FitFigures, ImageFigures, RegionFigures, Summary
+from slicerwarp.registration.verdict import on_checks, on_error, on_region, on_suspects, units_of
 from slicerwarp.version import __version__
 from slicerwarp.warps.maps import suggest_in
 from slicerwarp.warps.warp import Warp, check_warp
@@ -31,8 +31,9 @@ def summarise(registration: Registration, progress: Progress) -> Summary:
     warp, check = registration.warp, registration.fold_check
     figures = _region_figures(warp, registration.region)
     checks = _check_figures(warp, registration.checks) if registration.checks else None
-    units = Units(registration.pixel_size) if registration.pixel_size else units_of(warp)
-    verdict = [on_error(warp, units), *on_region(figures, units), *on_checks(checks, units), on_suspects(warp)]
+    units, matching = units_of(warp, registration.moving), registration.matching
+    verdict = [on_error(warp, units), *([str(matching.sentence)] if matching.sentence else [])]
+    verdict += [*on_region(figures, units), *on_checks(checks, units), on_suspects(warp)]
     verdict.append("Folds were found and repaired. " * warp.repaired + check.sentence)
     progress("Summing up", 1)
     return {
@@ -49,6 +50,7 @@ def summarise(registration: Registration, progress: Progress) -> Summary:
             "excluded": [warp.labels[row] for row in warp.outliers],
         },
         "expected_error_mm": warp.expected_error,
+        "images": _image_figures(registration),
         "region": figures,
         "check_points": checks,
         "folds": _fold_data(warp, check),
@@ -59,6 +61,18 @@ def summarise(registration: Registration, progress: Progress) -> Summary:
 
 def _image_data(loaded: LoadedImage) -> dict[str, Any]:
     return {"name": loaded.name, "modality": loaded.modality, **ImageGrid.of(loaded.image).to_data()}
+
+
+def _image_figures(registration: Registration) -> ImageFigures:
+    overall, refinement = registration.matching.overall, registration.matching.refinement
+    return {
+        "agreement_before": overall[0] if overall else None,
+        "agreement_after": overall[1] if overall else None,
+        "refine": registration.request.refine,
+        "refined_share": refinement.share if refinement else 0.0,
+        "hidden_error_unrefined_mm": refinement.error_before if refinement else None,
+        "hidden_error_refined_mm": refinement.error_after if refinement else None,
+    }
 
 
 def _fit_data(warp: Warp) -> FitFigures:

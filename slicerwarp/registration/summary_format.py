@@ -13,6 +13,15 @@ class FitFigures(TypedDict):
     affine_press_mm: float | None
 
 
+class ImageFigures(TypedDict):
+    agreement_before: float | None
+    agreement_after: float | None
+    refine: str
+    refined_share: float
+    hidden_error_unrefined_mm: float | None
+    hidden_error_refined_mm: float | None
+
+
 class RegionFigures(TypedDict):
     name: str
     volume: float
@@ -42,6 +51,7 @@ class Summary(TypedDict):
     fit: FitFigures
     landmarks: dict[str, Any]
     expected_error_mm: float | None
+    images: ImageFigures
     region: RegionFigures
     check_points: CheckFigures | None
     folds: dict[str, Any]

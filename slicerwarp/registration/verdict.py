@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+from itkadapters.images import LoadedImage
 from slicerwarp.registration.summary_format import CheckFigures, RegionFigures
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics import millimetres
+from warpsolver.basics import Finding, millimetres
+from warpsolver.basics.findings import Severity
+from warpsolver.matching.refinement import Refinement
 
 
 class Units(NamedTuple):
@@ -19,13 +22,21 @@ class Units(NamedTuple):
         return pixels if self.pixel == 1 else f"{millimetres(distance)} ({pixels})"
 
 
-def units_of(warp: Warp) -> Units:
+def units_of(warp: Warp, moving: LoadedImage | None = None) -> Units:
+    """Errors are distances in the moving image."""
+    if moving and moving.is_picture:
+        return Units(float(min(moving.image.GetSpacing())))
     return Units(1.0 if check_warp(warp).traits.in_pixels else None)
 
 
 def on_error(warp: Warp, units: Units) -> str:
     if warp.expected_error is None:
         return f"The error is unknown: {len(warp.labels)} landmarks are too few to check each other."
+    if warp.refined:
+        return (
+            f"Expect an error of about {units(warp.expected_error)} among the landmarks: "
+            "that is the typical miss when some are hidden from both the fit and the refinement."
+        )
     if warp.repaired:
         return (
             f"Before its repair, the fit missed the landmarks by {units(warp.expected_error)} on average when each was "
@@ -35,6 +46,29 @@ def on_error(warp: Warp, units: Units) -> str:
         f"Expect an error of about {units(warp.expected_error)} among the landmarks: "
         "that is the average miss when each is predicted from the others."
     )
+
+
+def on_refinement(refinement: Refinement | None, units: Units) -> Finding:
+    """`refinement` is None if it was not tried, because the images are unrelated."""
+    figures = "the landmarks are too few to measure whether that helps"
+    if refinement and refinement.error_before is not None and refinement.error_after is not None:
+        figures = (
+            f"hidden landmarks are missed by {units(refinement.error_after)} with the images, and by "
+            f"{units(refinement.error_before)} without"
+        )
+    if refinement and refinement.outcome == "kept":
+        helped = refinement.error_after is not None and refinement.error_after < (refinement.error_before or 0)
+        extent = "" if refinement.share == 1 else ", by half of what they ask"
+        return Finding("refined", f"The images refined the warp{extent}: {figures}.", "note" if helped else "warning")
+    causes: dict[str | None, str] = {
+        None: "they show nothing in common around the landmarks; check that they are the right images",
+        "no-gain": f"that showed no clear gain: {figures}",
+        "unmeasured": "the landmarks are too few to measure whether that helps; add more, or give --refine always",
+        "would-fold": "it would then fold at the edge of the image; add landmarks there",
+    }
+    cause = causes[refinement.outcome if refinement else None]
+    severity: Severity = "note" if refinement and refinement.outcome == "no-gain" else "warning"
+    return Finding("not-refined", f"The images did not refine the warp, because {cause}.", severity)
 
 
 def on_region(figures: RegionFigures, units: Units) -> list[str]:

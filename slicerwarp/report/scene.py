@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from itkadapters.images import grid_of
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
+from slicerwarp.registration.verdict import units_of
 from slicerwarp.report.drawing import Panel, Sheet
 from slicerwarp.report.planes import Plane, cut, planes_through
 from slicerwarp.report.tones import Window, matching_gains, window_for
@@ -38,7 +39,7 @@ class Scene:
 
     @property
     def unit_length(self) -> float:
-        return self.registration.pixel_size or 1.0
+        return units_of(self.registration.warp, self.registration.moving).pixel or 1.0
 
     @cached_property
     def sound_pairs(self) -> tuple[Array, Array]:

@@ -5,6 +5,8 @@ IMAGE_FORMATS = ("auto", "nii.gz", "nii", "nrrd", "mha", "png", "tif", "dicom")
 # What an earlier result may have left in a folder, and a new one replaces.
 RESULT_ENTRIES = (
     *(f"{name}.{suffix}" for name in ("registered", "error_map", "jacobian_map") for suffix in IMAGE_FORMATS[1:-1]),
+    "agreement_before.nrrd",
+    "agreement_after.nrrd",
     "registered",
     "registration.dcm",
     "transform.h5",

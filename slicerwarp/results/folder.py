@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import glob
 import json
-import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ import SimpleITK as sitk
 
 from itkadapters.dicom.output import check_dicom_output, write_registered_series, write_spatial_registration
 from itkadapters.files.atomic_output import check_output, staged_file, staged_folder
-from itkadapters.files.text import write_table
 from itkadapters.images import default_suffix, grid_of, write_image
 from itkadapters.transforms.conversion import displacement_field
 from itkadapters.transforms.writing import check_field_path, write_field, write_transform
@@ -20,8 +18,10 @@ from slicerwarp.inputs.reading import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
-from slicerwarp.warps.warp import Warp, check_warp
+from slicerwarp.results.landmark_table import write_landmark_table
+from slicerwarp.warps.warp import check_warp
 from warpsolver.basics import Finding, MissingPackageError, OutputError, Progress, check_choice, share_of
+from warpsolver.matching.partners import Partners
 
 _VOLUME_FORMATS = ("nii.gz", "nii", "nrrd", "mha")
 
@@ -31,6 +31,7 @@ class Contents(NamedTuple):
     transform: sitk.DisplacementFieldTransform
     error_map: sitk.Image | None
     jacobian_map: sitk.Image
+    partners: Partners
     summary: Summary
 
 
@@ -64,7 +65,7 @@ def write_folder(
         _write_images(contents, staged, image_format, share_of(progress, 0, 0.45, "Writing the images"))
         write_transform(contents.transform, staged / "transform.h5")
         registration.warp.save(staged / "warp.json")
-        _write_landmarks(registration.warp, staged / "landmarks.csv")
+        write_landmark_table(registration.warp, contents.partners, staged / "landmarks.csv")
         contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
         findings += _write_summary_and_report(contents, findings, staged, share_of(progress, 0.45, 0.9))
         if field is not None:
@@ -111,15 +112,9 @@ def _write_images(contents: Contents, folder: Path, image_format: str, progress:
         write(contents.error_map, "error_map", _VOLUME_FORMATS)
     progress("", 0.65)
     write(contents.jacobian_map, "jacobian_map", _VOLUME_FORMATS)
-
-
-def _write_landmarks(warp: Warp, path: Path) -> None:
-    axes = "lps"[: warp.dimension]
-    header = ["label", "residual_mm", "leave_one_out_error_mm", "status"]
-    header += [f"{side}_{axis}" for side in ("fixed", "moving") for axis in axes]
-    errors = ["" if math.isnan(error) else round(error, 6) for error in warp.leave_one_out_errors.tolist()]
-    columns = warp.labels, warp.residuals.round(6).tolist(), errors, warp.statuses
-    write_table(path, header, zip(*columns, *warp.fixed_points.T.tolist(), *warp.moving_points.T.tolist(), strict=True))
+    if maps := registration.matching.maps:
+        for name, image in maps._asdict().items():
+            write_image(image, folder / f"agreement_{name}.nrrd")  # ITK reads a NIfTI file's NaN as 0
 
 
 def _write_summary_and_report(

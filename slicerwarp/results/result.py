@@ -11,14 +11,17 @@ from itkadapters.images import to_itk_image
 from itkadapters.images.itk_images import ItkImage, is_itk_image
 from itkadapters.transforms.conversion import to_sitk
 from slicerwarp.inputs.reading import PathLike
+from slicerwarp.registration.matching import AgreementMaps
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary import summarise
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.results.folder import Contents, check_folder, write_folder
+from slicerwarp.results.landmark_table import landmark_partners
 from slicerwarp.warps.maps import error_map, jacobian_map
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, Progress, UndefinedError, no_progress, share_of
 from warpsolver.folds.check import FoldCheck
+from warpsolver.matching.partners import Partners
 
 
 class Result:
@@ -66,6 +69,16 @@ class Result:
         return self._part("jacobian_map")
 
     @property
+    def agreement(self) -> AgreementMaps | None:
+        """Maps of how well the images agree, `before` and `after` the warp; None if one is a label map."""
+        return self._registration.matching.maps
+
+    @property
+    def partners(self) -> Partners:
+        """Where the images would put each moving landmark, as from `find_partners`; NaN where they were not asked."""
+        return cast(Partners, self._part("partners"))
+
+    @property
     def summary(self) -> Summary:
         """The content of `summary.json`."""
         return cast(Summary, dict(self._part("summary")))
@@ -99,8 +112,11 @@ class Result:
         """
         progress = progress or no_progress
         findings = check_folder(self._registration, folder, overwrite, format, field)
-        self.complete(share_of(progress, 0, 0.4))
-        contents = Contents(self._registration, self.transform, self.error_map, self.jacobian_map, self.summary)
+        self.complete(share_of(progress, 0, 0.3))
+        partners = self._part("partners", share_of(progress, 0.3, 0.4))
+        contents = Contents(
+            self._registration, self.transform, self.error_map, self.jacobian_map, partners, self.summary
+        )
         return write_folder(contents, findings, folder, overwrite, format, field, share_of(progress, 0.4, 1))
 
     def _part(self, name: str, progress: Progress = no_progress) -> Any:
@@ -109,6 +125,7 @@ class Result:
             "transform": lambda: to_sitk(check_warp(self.warp).mapping, known.nodes, progress=progress),
             "error_map": lambda: _error_map_if_known(known, progress),
             "jacobian_map": lambda: jacobian_map(self.warp, known.fixed, progress=progress),
+            "partners": lambda: landmark_partners(known, progress),
             "summary": lambda: summarise(known, progress),
         }
         if name not in self._made:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from slicerwarp.inputs.reading import ImageLike
 from slicerwarp.warps.references import region_for
 from slicerwarp.warps.warp import Warp, check_warp
-from warpsolver.basics import LandmarkError, Progress, list_in_words, no_progress
+from warpsolver.basics import FoldError, LandmarkError, Progress, list_in_words, no_progress
 from warpsolver.folds import check, ellipsoids, repair
 from warpsolver.folds.determinants import DeterminantForm, FreeLandmarks
 from warpsolver.folds.safe_region import SafeRegion
@@ -31,6 +31,10 @@ def repair_folds(
     warp: Warp, reference: ImageLike | None = None, mask: ImageLike | None = None, *, progress: Progress | None = None
 ) -> Warp:
     """A warp without folds, whose last finding says what changed. One in which none is found comes back as it is."""
+    if check_warp(warp).unrefined is not check_warp(warp):
+        if (found := check_folds(warp, reference, mask, progress=progress)).status == "folds":
+            raise FoldError(f"{found.sentence} A refined warp cannot be repaired; repair its .unrefined warp instead.")
+        return warp
     solution = repair.repair_folds(check_warp(warp), region_for(warp, reference, mask), progress or no_progress)[0]
     return warp if solution is check_warp(warp) else Warp(solution, warp._grids)
 
@@ -48,7 +52,7 @@ def safe_region(
     The polytope has `contains(points)`, `vertices`, `faces`, `normals`, `offsets` and `bounded`.
     """
     region = region_for(warp, reference, mask)
-    return find_safe_region(check_warp(warp), _rows(warp, [landmark])[0], region, progress or no_progress)
+    return find_safe_region(check_warp(warp).unrefined, _rows(warp, [landmark])[0], region, progress or no_progress)
 
 
 def safe_ellipsoids(
@@ -64,7 +68,7 @@ def safe_ellipsoids(
     Each has `centre`, `axes` and `contains(positions)`. If the set is not `bounded`, `covering` is None. Needs cvxpy.
     """
     region = region_for(warp, reference, mask)
-    return ellipsoids.ellipsoids(check_warp(warp), _rows(warp, free), region, progress or no_progress)
+    return ellipsoids.ellipsoids(check_warp(warp).unrefined, _rows(warp, free), region, progress or no_progress)
 
 
 def determinant_form(warp: Warp, points: ArrayLike, free: Iterable[int | str]) -> DeterminantForm:

@@ -116,11 +116,11 @@ class Warp:
 
     @property
     def expected_error(self) -> float | None:
-        """The mean leave-one-out error in mm of the pairs that were used; None if they are too few to tell."""
-        solution = self._solution
-        rows = solution.pairs.distinct[~solution.excluded[solution.pairs.distinct]]
-        errors = solution.held_out_errors[rows]
-        return float(np.nanmean(errors)) if np.isfinite(errors).any() else None
+        """The mean leave-one-out error in mm of the pairs that were used; None if they are too few to tell.
+
+        For a refined warp, the pairs are hidden from the refinement too, and none counts for more than three medians.
+        """
+        return self._solution.expected_error
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -154,6 +154,16 @@ class Warp:
     def repaired(self) -> bool:
         """Whether folds were removed. Leave-one-out errors and scores then describe the fit before that."""
         return self._solution.repaired
+
+    @property
+    def refined(self) -> bool:
+        """Whether the images shaped it. Kernels, smoothing and scores then describe the landmarks' own warp."""
+        return self._solution.unrefined is not self._solution
+
+    @property
+    def unrefined(self) -> "Warp":
+        """The landmarks' own warp; this one itself if it was not refined."""
+        return Warp(self._solution.unrefined, self._grids) if self.refined else self
 
     def score_curve(self) -> ScoreCurve:
         """Arrays `smoothing`, `loocv`, `residual` and `gcv` (root mean squares in mm), and `reml`."""

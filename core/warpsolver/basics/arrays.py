@@ -1,5 +1,9 @@
-"""Array types, and working through many points in bounded memory."""
+"""Array types, working through many points in bounded memory, and arrays in files."""
 
+import base64
+import math
+import operator
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +14,7 @@ Array = NDArray[Any]
 
 # Temporaries of this many elements stay in the processor's cache.
 _CHUNK_ELEMENTS = 1 << 16
+_MOST_PACKED = 1 << 25
 
 
 def in_chunks(function: Callable[[Array], Array], rows: Array, elements_per_row: int, least_rows: int = 16) -> Array:
@@ -44,3 +49,25 @@ def stored_array(values: Any, *shape: int) -> Array:
     if (array.shape != shape and (array.size or shape[:1] != (0,))) or not np.isfinite(array).all():
         raise ValueError(f"an array is not {' × '.join(map(str, shape)) or 'one'} finite numbers")
     return array.reshape(shape)
+
+
+def packed(values: Array) -> dict[str, Any]:
+    """Little-endian float32, with the numbers' first bytes together, then their second and so on; deflated."""
+    planes = np.ascontiguousarray(values, "<f4").reshape(-1, 1).view(np.uint8).T
+    return {"shape": list(values.shape), "bytes": base64.b64encode(zlib.compress(planes.tobytes())).decode()}
+
+
+def unpacked(data: dict[str, Any]) -> Array:
+    """What `packed` was given, or a ValueError."""
+    shape = [operator.index(count) for count in data["shape"]]
+    if min(shape) < 1 or math.prod(shape) > _MOST_PACKED:
+        raise ValueError("a packed array has an impossible shape")
+    inflater = zlib.decompressobj()
+    try:
+        content = inflater.decompress(base64.b64decode(data["bytes"], validate=True), 4 * math.prod(shape) + 1)
+    except zlib.error as error:
+        raise ValueError("a packed array fails its checksum") from error
+    values = np.frombuffer(content, np.uint8).reshape(4, -1).T.copy().view("<f4").reshape(shape)
+    if not (inflater.eof and np.isfinite(values).all()):
+        raise ValueError("a packed array is cut short, or holds what is no number")
+    return values.astype(np.float32)

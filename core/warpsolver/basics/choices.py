@@ -13,6 +13,7 @@ CRITERIA = ("auto", "loocv", "gcv", "reml")
 TRENDS = ("affine", "identity", "none")
 OUTLIER_RULES = ("exclude", "keep")
 FOLD_RULES = ("repair", "warn", "fail")
+REFINE_RULES = ("off", "auto", "always")
 INTERPOLATIONS = ("auto", "linear", "bspline", "nearest")
 LAYOUTS = ("subset", "grid")
 MOST_FALLOFF = 4.0

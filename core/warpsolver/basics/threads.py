@@ -18,10 +18,13 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4  # more only queue for the interpreter lock
 
 
+def thread_limit() -> int:
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_THREADS)
+
+
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """The results in order, computed only a few items ahead, so that memory stays bounded and stopping is prompt."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores, _MOST_THREADS, len(items))
+    threads = min(thread_limit(), len(items))
     if threads < 2:
         yield from map(function, items)
         return

@@ -73,6 +73,21 @@ class Solution:
             )
         return self.model
 
+    @property
+    def unrefined(self) -> "Solution":
+        """What the landmarks alone give."""
+        return self
+
+    @property
+    def used_rows(self) -> Array:
+        """Of the distinct pairs that were not left out."""
+        return np.asarray(self.pairs.distinct[~self.excluded[self.pairs.distinct]])
+
+    @property
+    def expected_error(self) -> float | None:
+        errors = self.held_out_errors[self.used_rows]
+        return float(np.nanmean(errors)) if np.isfinite(errors).any() else None
+
     @cached_property
     def residuals(self) -> Array:
         return lengths(self.mapping(self.pairs.fixed) - self.pairs.moving)

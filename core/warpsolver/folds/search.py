@@ -48,8 +48,9 @@ class Search:
 def search(mapping: Mapping, region: Region, orientation: int, progress: Progress = no_progress) -> Search:
     """`orientation` is the sign that det J should have."""
     if len(mapping.factors) > 1:
-        proved = _prove_steps(mapping, region, orientation, share_of(progress, 0, 0.8))
-        return dataclasses.replace(sample(mapping, region, orientation), proved=proved)
+        if _prove_steps(mapping, region, orientation, share_of(progress, 0, 0.8)):
+            return Search(True, region.corners[:0], np.empty(0), np.empty(0), math.inf)
+        return sample(mapping, region, orientation)
     if not is_provable(mapping, region):
         return sample(mapping, region, orientation, progress)
     proof = _Proof(mapping, region, orientation).run(progress)
@@ -86,6 +87,9 @@ def _prove_steps(mapping: Mapping, region: Region, orientation: int, progress: P
     """Each step is proved on a box that holds wherever the steps before it can take the region."""
     for done, step in enumerate(mapping.factors):
         progress("", done / len(mapping.factors))
+        if image := step.proved_image(region):
+            region = image
+            continue
         sign = 1 if step.determinant(region.corners).sum() > 0 else -1
         proof = _Proof(step, region, sign, work=_PROOF_WORK / 4)
         if not (is_provable(step, region) and proof.run(no_progress).proved):

@@ -6,11 +6,13 @@ from warpsolver.mappings.composition import Composition
 from warpsolver.mappings.extrusion import Extrusion
 from warpsolver.mappings.kernel_map import KernelMap
 from warpsolver.mappings.moving_fits import MovingLeastSquares, MovingRegularisedSpline
+from warpsolver.mappings.refined import Refined
 
 __all__ = ["Composition", "Data", "Extrusion", "KernelMap", "Mapping", "MovingLeastSquares", "MovingRegularisedSpline"]
 
 _STORED_KINDS: dict[str, type[Mapping]] = {
-    kind.stored_as: kind for kind in (KernelMap, Composition, Extrusion, MovingLeastSquares, MovingRegularisedSpline)
+    kind.stored_as: kind
+    for kind in (KernelMap, Composition, Extrusion, MovingLeastSquares, MovingRegularisedSpline, Refined)
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from warpsolver.basics import Progress, UndefinedError
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.fields.adaptive import AdaptiveSampler, sample_determinant
-from warpsolver.geometry import Grid
+from warpsolver.geometry import Grid, Region
 
 Data = dict[str, Any]
 Reader = Callable[[Data, int, int], "Mapping"]
@@ -17,6 +17,7 @@ Target = Callable[[], Array]
 """Gives the array to fill. It is called as late as possible, so that the array can be allocated meanwhile."""
 
 _TOLERANCE, _SLOW_TOLERANCE = 1 / 50, 1 / 10  # of the smallest voxel side
+_INVERSE_TOLERANCE = 1 / 1000  # of the same, or of 1 mm if that is less
 _CREASED_SHARE = 0.4  # of the tolerance: along a crease the error comes and goes, so the sampler loses its trail
 _ROUNDING = 2e-6  # of the largest value: what single precision allows after all levels
 _POINTS_PER_LINE = 32  # the sampler follows a line from any point on it
@@ -70,6 +71,10 @@ class Mapping(ABC):
         """An enclosure (see `warpsolver.geometry.enclosure`) of J about each point, or None if there is no bound."""
         return None
 
+    def proved_image(self, region: Region) -> Region | None:
+        """A region that holds all that this one goes to, if the mapping has its own proof that det J > 0."""
+        return None
+
     def determinant(self, points: Array) -> Array:
         """det J; (n,)."""
         return np.asarray(np.linalg.det(self.jacobian(points)))
@@ -77,8 +82,8 @@ class Mapping(ABC):
     def bending_energy(self) -> float:
         """Summed over the components."""
         raise UndefinedError(
-            "Only a single spline has a closed-form bending energy, and this warp is a blend, a moving fit or a "
-            "composition; choose the kernel tps or the model ffd."
+            "Only a single spline has a closed-form bending energy, and this warp is a blend, a moving fit, a "
+            "composition or refined; choose the kernel tps or the model ffd."
         )
 
     def to_data(self) -> Data:
@@ -95,6 +100,10 @@ class Mapping(ABC):
     def field_tolerance(self, grid: Grid) -> float:
         """How close a displacement field is by default."""
         return self.resampling_tolerance(grid)
+
+    def inverse_tolerance(self, grid: Grid) -> float:
+        """The same for the field of its inverse."""
+        return _INVERSE_TOLERANCE * min(float(grid.spacing.min()), 1)
 
     def rough_points_in(self, grid: Grid) -> Array:
         """The rough points; where the mapping is rough along lines, points on those lines throughout the grid."""

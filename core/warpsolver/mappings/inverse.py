@@ -16,7 +16,6 @@ _RESTARTS = 6
 _FLAT = 1e-12  # a Jacobian determinant below this cannot be inverted
 _TOLERANCE = 1e-8  # relative to the size of the landmark cloud: about 1e-6 mm for a body
 _SEEDS = 4000
-_FIELD_TOLERANCE = 1 / 1000  # of the smallest voxel side, or of 1 mm if that is less
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ class Inverse(Mapping):
         return self.forward.resampling_tolerance(grid)
 
     def field_tolerance(self, grid: Grid) -> float:
-        return _FIELD_TOLERANCE * min(float(grid.spacing.min()), 1)
+        return self.forward.inverse_tolerance(grid)
 
     @cached_property
     def _inverse_steps(self) -> list["Inverse"]:

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from warpsolver.basics import Finding, InputError, SlicerWarpError, check_choice
-from warpsolver.basics.arrays import spread, stored_array
+from warpsolver.basics.arrays import Array, packed, spread, stored_array, unpacked
 from warpsolver.basics.choices import SPLINE_MODELS
 from warpsolver.fitting.solution import Solution, Traits
 from warpsolver.kernels import Kernel, kernel_from_data
 from warpsolver.mappings import Data, mapping_from_data
+from warpsolver.mappings.refined import Refined
+from warpsolver.matching.refined_solution import RefinedSolution
 from warpsolver.models.estimator import Component
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs
 
-FORMAT, VERSION = "slicerwarp-warp", 1
+FORMAT, VERSION = "slicerwarp-warp", 2  # only a refined warp needs more than version 1
 _CONVENTIONS = {"direction": "fixed-to-moving", "coordinates": "LPS"}
 _DAMAGE = (SlicerWarpError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 # The file records each of the `Traits` only as its finding.
@@ -25,12 +27,29 @@ _SELF_CHECK = 1e-6  # of the size of the landmarks' coordinates
 
 
 def to_data(solution: Solution) -> Data:
+    data = _version_1(solution)
+    if not isinstance(solution, RefinedSolution):
+        return data
+    refinement = {
+        "errors_before": _errors_data(solution.errors_before),
+        "support": packed(solution.support),
+        "unrefined_errors": _errors_data(solution.unrefined.held_out_errors),
+        "unrefined_findings": [finding.to_data() for finding in solution.unrefined.findings],
+    }
+    return data | {"version": 2, "refinement": refinement}
+
+
+def _errors_data(errors: Array) -> list[float | None]:
+    return [None if np.isnan(error) else error for error in errors.tolist()]
+
+
+def _version_1(solution: Solution) -> Data:
     pairs, options = solution.pairs, solution.options
     signs = np.array(list(itertools.product((-1, 1), repeat=pairs.dimension)))
     corners = pairs.fixed.mean(axis=0) + spread(pairs.fixed) / 2 * signs
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         **_CONVENTIONS,
         "options": {field.name: _option_data(getattr(options, field.name)) for field in dataclasses.fields(options)},
         "landmarks": {
@@ -42,7 +61,7 @@ def to_data(solution: Solution) -> Data:
             "suspects": np.flatnonzero(solution.suspects).tolist(),
             "excluded": np.flatnonzero(solution.excluded).tolist(),
             "residuals": solution.residuals.tolist(),
-            "leave_one_out_errors": [None if np.isnan(e) else e for e in solution.held_out_errors.tolist()],
+            "leave_one_out_errors": _errors_data(solution.held_out_errors),
         },
         "anchors": pairs.anchors.tolist(),
         "components": [
@@ -68,14 +87,33 @@ def from_data(data: Any, name: str) -> Solution:
         )
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return _solution(data)
+            return _refined(data) if version == 2 else _solution(data, 1)
     except _DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
         raise InputError(f"{name} is damaged ({cause}); restore it from a copy, or fit the landmarks again.") from error
 
 
-def _solution(data: Data) -> Solution:
-    for key, value in {"version": VERSION, **_CONVENTIONS}.items():
+def _refined(data: Data) -> RefinedSolution:
+    whole, stored = _solution(data, 2), data["refinement"]
+    mapping, support = whole.mapping, unpacked(stored["support"])
+    if not isinstance(mapping, Refined) or support.shape != mapping.correction.coefficients.shape[1:]:
+        raise ValueError("its refinement does not match its mapping")
+    before, own = (_errors(stored[key], len(whole.pairs)) for key in ("errors_before", "unrefined_errors"))
+    start = whole.revised(
+        mapping=mapping.start, held_out_errors=own, findings=tuple(map(_finding, stored["unrefined_findings"]))
+    )
+    return RefinedSolution.of(whole, landmarks_only=start, errors_before=before, support=support)
+
+
+def _errors(values: Any, count: int) -> Array:
+    errors = np.array(values, float).reshape(count)
+    if np.isinf(errors).any() or (errors < 0).any():
+        raise ValueError("a leave-one-out error is negative or infinite")
+    return errors
+
+
+def _solution(data: Data, version: int) -> Solution:
+    for key, value in {"version": version, **_CONVENTIONS}.items():
         if data[key] != value:
             raise ValueError(f"its {key} is not {value}")
     marks, keywords = data["landmarks"], dict(data["options"])
@@ -90,9 +128,7 @@ def _solution(data: Data) -> Solution:
         raise ValueError("its components do not match its model")
     if components and abs(sum(part.share for part in components) - 1) > _SELF_CHECK:
         raise ValueError("the weights of its components do not sum to 1")
-    errors = np.array(marks["leave_one_out_errors"], float).reshape(n)
-    if np.isinf(errors).any() or (errors < 0).any():
-        raise ValueError("a leave-one-out error is negative or infinite")
+    errors = _errors(marks["leave_one_out_errors"], n)
     suspects, excluded = np.zeros((2, n), bool)
     suspects[marks["suspects"]], excluded[marks["excluded"]] = True, True
     solution = Solution(

@@ -1,0 +1,1 @@
+"""What the images say: how well they agree, where a point's partner lies, and how to correct a warp."""
