@@ -30,7 +30,7 @@ def test_simpleitk_alone_reproduces_the_result_from_the_transform(d, suffix, tmp
     assert result.save(tmp_path, field=tmp_path / "field.nrrd") == ()
     images = {name + suffix for name in ("registered", "error_map", "jacobian_map")}
     others = {"transform.h5", "warp.json", "landmarks.csv", "summary.json", "report.html", "field.nrrd"}
-    assert set(contents(tmp_path)) == images | others
+    assert set(contents(tmp_path)) == images | others | {"agreement_before.nrrd", "agreement_after.nrrd"}
     for name in images:
         assert_same_grid(sitk.ReadImage(tmp_path / name), case.fixed)
 

@@ -79,7 +79,7 @@ def test_errors_that_cannot_be_estimated_are_stored_as_null():
     ("change", "message"),
     [
         ({"format": "other"}, "not a SlicerWarp warp"),
-        ({"version": 2}, "newer SlicerWarp.*upgrade"),
+        ({"version": 3}, "newer SlicerWarp.*upgrade"),
         ({"coordinates": "RAS"}, "damaged .*not LPS"),
         ({"mapping": {}}, "damaged .*lacks 'type'"),
     ],
