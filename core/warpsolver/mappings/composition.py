@@ -7,6 +7,7 @@ import numpy as np
 
 from warpsolver.basics.arrays import Array
 from warpsolver.mappings.base import Data, Mapping, Reader
+from warpsolver.mappings.inverse import Inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,13 @@ class Composition(Mapping):
 
     @cached_property
     def rough_points(self) -> Array:
-        # Later steps are centred where the earlier ones carry the same landmarks.
-        return max((step.rough_points for step in self.steps), key=len)
+        # Later steps are centred where the earlier ones carry the same landmarks, so one step's points will do.
+        richest = max(range(len(self.steps)), key=lambda k: len(self.steps[k].rough_points))
+        points = self.steps[richest].rough_points
+        for step in reversed(self.steps[:richest]):
+            points = Inverse(step, step.rough_points if len(step.rough_points) else points)(points)
+            points = points[np.isfinite(points).all(axis=1)]
+        return points
 
     @property
     def rough_direction(self) -> Array | None:
