@@ -53,7 +53,9 @@ def orientation_of(solution: Solution, mapping: Mapping, region: Region) -> int:
     """−1 for a mirror image. Where the determinant takes both signs, the landmarks as a whole decide."""
     negative = mapping.determinant(region.voxel_sample(200)) < 0
     if negative.all() or not negative.any():
-        return -1 if negative.all() else 1
+        # A small region may lie wholly inside a fold, so most of the space around the landmarks has the say.
+        around = Region.around(np.vstack([solution.pairs.fixed, solution.pairs.anchors])).voxel_sample(200)
+        return -1 if np.median(mapping.determinant(around)) < 0 else 1
     return -1 if is_mirrored(solution.pairs, solution.suspects) else 1
 
 
