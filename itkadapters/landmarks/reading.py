@@ -11,7 +11,7 @@ from itkadapters.files.text import quoted, read_text
 from itkadapters.images.statements import statements_of
 from itkadapters.landmarks.formats import parse_lists
 from itkadapters.landmarks.formats.point_list import PointList
-from itkadapters.landmarks.frames import fit_to_image, in_image_units
+from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.lists import (
     FRAME_ASSUMED,
     POINT_LIST,
@@ -22,7 +22,10 @@ from itkadapters.landmarks.lists import (
     flag,
     make_landmarks,
 )
+from itkadapters.landmarks.units import in_image_units
 from warpsolver.basics import Finding, InputError, check_choice, list_in_words
+
+_FRAME_NAMES = {"lps": "LPS", "ras": "RAS", "voxel": "voxel indices"}
 
 
 def read_landmarks(
@@ -144,7 +147,7 @@ def _choose_frame(
         )
         return "lps", [Finding(FRAME_ASSUMED, sentence)]
     if points.doubt:
-        sentence = f"{name} {points.doubt}; it was read as {points.frame.upper()}, which {option} can change."
+        sentence = f"{name} {points.doubt}; it was read as {_FRAME_NAMES[points.frame]}, which {option} can change."
         return points.frame, [Finding(FRAME_ASSUMED, sentence, "warning")]
     if points.frame == "voxel":
         unit = "pixels" if points.dimension == 2 else "voxel indices"

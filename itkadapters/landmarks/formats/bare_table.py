@@ -4,6 +4,7 @@ import itertools
 
 from itkadapters.files.text import Row, Table, quoted
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
+from itkadapters.landmarks.formats.numbered_header import without_numbered_header
 from itkadapters.landmarks.formats.point_list import PointList
 from warpsolver.basics import Finding, InputError
 
@@ -11,6 +12,8 @@ _REMEDY = "add a header such as label,x,y,z, or fixed_x,fixed_y,moving_x,moving_
 
 
 def parse_bare_table(table: Table, name: str, image_dimension: int | None) -> PointList:
+    kept, is_labelled, findings = without_numbered_header(table.rows, name)
+    table = table._replace(rows=kept)
     first = next((index for index, row in enumerate(table.rows) if sum(map(is_number, row.cells)) > 1), None)
     if first is None:
         start = f" (it starts {quoted(table.delimiter.join(table.rows[0].cells))})" if table.rows else ""
@@ -24,11 +27,12 @@ def parse_bare_table(table: Table, name: str, image_dimension: int | None) -> Po
         )
     if table.delimiter == " ":
         rows = [_join_words(row) for row in rows]
-    columns, label_columns = _find_columns(rows, name, image_dimension)
+    columns, label_columns = _find_columns(rows, is_labelled, name, image_dimension)
     numbers = NumberReader(Table(rows, table.delimiter), columns, name)
     points = PointList(
         labels=[" ".join(map(row.cell, label_columns)) for row in rows],
         positions=[numbers.position(row, columns) for row in rows],
+        findings=findings,
     )
     if titles:
         sentence = f"{name} has no header; the text above line {rows[0].line} was taken for a title and left out."
@@ -51,7 +55,9 @@ def _join_words(row: Row) -> Row:
     return row._replace(cells=cells)
 
 
-def _find_columns(rows: list[Row], name: str, image_dimension: int | None) -> tuple[list[int], list[int]]:
+def _find_columns(
+    rows: list[Row], is_labelled: bool, name: str, image_dimension: int | None
+) -> tuple[list[int], list[int]]:
     """The columns of the coordinates, and those that make up the label."""
     counts = [[0, 0] for _ in range(max(len(row.cells) for row in rows))]
     for row in rows:
@@ -60,7 +66,11 @@ def _find_columns(rows: list[Row], name: str, image_dimension: int | None) -> tu
                 counts[column][is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf", "infinity")] += 1
     numeric = [column for column, (words, numbers) in enumerate(counts) if numbers and numbers >= words]
     labels = [column for column, (words, numbers) in enumerate(counts) if words > numbers][:1]
-    if len(numeric) in (3, 4) and _is_numbering([row.cell(numeric[0]) for row in rows], numeric, name, image_dimension):
+    if is_labelled:
+        labels, numeric = [0], [column for column in numeric if column]
+    elif len(numeric) in (3, 4) and _is_numbering(
+        [row.cell(numeric[0]) for row in rows], numeric, name, image_dimension
+    ):
         labels = [*(column for column in labels if column < numeric[0]), numeric.pop(0)]
     if len(numeric) not in (2, 3) or numeric[-1] - numeric[0] != len(numeric) - 1:
         raise InputError(

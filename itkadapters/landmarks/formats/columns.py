@@ -62,6 +62,8 @@ def words_of(heading: str) -> list[str]:
 
 def find_coordinates(header: Row, name: str) -> list[CoordinateColumns]:
     """The best set of coordinate columns for each side; none if the row is no header."""
+    if axes_of_array := _napari_columns(header, name):
+        return [CoordinateColumns(axes_of_array, frame="voxel", needs_image=len(axes_of_array) == 3)]
     found: dict[_Kind, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for column, heading in enumerate(header.cells):
         for kind, axis in _meanings(heading):
@@ -89,6 +91,21 @@ def find_coordinates(header: Row, name: str) -> list[CoordinateColumns]:
     if any(len(each.columns) == 2 for each in result):
         _refuse_stray_z(header, result, name)
     return result
+
+
+def _napari_columns(header: Row, name: str) -> list[int]:
+    """napari numbers the axes of the array, so the last is x."""
+    named = (re.fullmatch(r"axis[-_ .]?(-?\d)", fold(cell)) for cell in header.cells)
+    axes = sorted(((int(axis[1]), column) for column, axis in enumerate(named) if axis), reverse=True)
+    if len(axes) < 2:
+        return []
+    numbers = [number for number, _ in axes]
+    if len(axes) > 3 or numbers not in (list(range(len(axes)))[::-1], list(range(-len(axes), 0))[::-1]):
+        raise InputError(
+            f"{name}, line {header.line}: there are {len(axes)} numbered axes, which are not just those of a picture "
+            "or volume; remove those of time or channel, and head the others axis-0, axis-1 and perhaps axis-2."
+        )
+    return [column for _, column in axes]
 
 
 def _meanings(heading: str) -> list[tuple[_Kind, int]]:

@@ -1,4 +1,4 @@
-"""The point files of elastix and transformix: "point" (LPS) or "index", a count, then the coordinates."""
+"""The point files of elastix and transformix: "point" (LPS), "index" or nothing, a count, then the coordinates."""
 
 import re
 
@@ -8,16 +8,22 @@ from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.lists import check_count
 from warpsolver.basics import InputError
 
+_KEYWORD_AND_COUNT = re.compile(r"\s*+(point|index)\s++(\d{1,9})[ \t]*+(?:\n|\Z)", re.IGNORECASE)
+_NUMBER = r"[-+.\d][-+.,\deE]*+"
+_COUNT_AND_POINT = re.compile(rf"\s*+()(\d{{1,9}})[ \t]*+\n\s*+{_NUMBER}(?:[ \t]++{_NUMBER}){{1,2}}[ \t]*+(?:\n|\Z)")
+
 
 def is_elastix(content: str) -> bool:
-    return bool(re.match(r"\s*+(point|index)\s++\d{1,9}[ \t]*+(\n|\Z)", content, re.IGNORECASE))
+    return bool(_KEYWORD_AND_COUNT.match(content) or _COUNT_AND_POINT.match(content))
 
 
 def parse_elastix(content: str, name: str) -> PointList:
-    keyword, stated_count = content.split(maxsplit=2)[:2]
+    start = _KEYWORD_AND_COUNT.match(content) or _COUNT_AND_POINT.match(content)
+    assert start is not None
+    keyword, stated_count = start.groups()
     rows = [Row(number, line.split(), False) for number, line in enumerate(split_lines(content, name), 1)]
     rows = [row for row in rows if row.cells and not row.cells[0].startswith(("#", "//"))]
-    rows = rows[2 if len(rows[0].cells) == 1 else 1 :]
+    rows = rows[2 if keyword and len(rows[0].cells) == 1 else 1 :]
     check_count(len(rows), name)
     if len(rows) != int(stated_count):
         raise InputError(
@@ -34,6 +40,7 @@ def parse_elastix(content: str, name: str) -> PointList:
     return PointList(
         labels=[""] * len(rows),
         positions=[numbers.position(row, columns) for row in rows],
-        frame="voxel" if fold(keyword) == "index" else "lps",
+        frame="lps" if fold(keyword) == "point" else "voxel",
+        doubt="" if keyword else 'starts with a count but not with "point", which to elastix means indices',
         needs_image=True,
     )

@@ -5,7 +5,7 @@ from itkadapters.landmarks.formats.cells import fold, is_number
 from itkadapters.landmarks.lists import check_count
 from warpsolver.basics import Finding, list_in_words
 
-_SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
+SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 def landmark_rows(rows: list[Row], name: str) -> tuple[list[Row], list[Finding]]:
@@ -34,4 +34,4 @@ def _summary_rows(rows: list[Row]) -> list[Row]:
     words = [{fold(cell).rstrip(":") for cell in row.cells} for row in rows[-4:]]
     if len(rows) > 4 and all(word in row for word, row in zip(("mean", "sd", "min", "max"), words, strict=True)):
         return rows[-4:]
-    return rows[-1:] if len(rows) > 2 and _SUMMARY_WORDS & (words[-1] - words[-2]) else []
+    return rows[-1:] if len(rows) > 2 and SUMMARY_WORDS & (words[-1] - words[-2]) else []

@@ -74,7 +74,7 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("x,y,z,x,y,z\n1,2,3,4,5,6\n", "several columns"),
         ("x_px,y_px,z\n1,2,3\n", "not named like"),
         ("x_mm,y_mm,z_um\n1,2,3\n", "different units"),
-        ("axis-0,axis-1\n1,2\n3,4\n", "neither a point nor a known header"),
+        ("dim-0,dim-1\n1,2\n3,4\n", "neither a point nor a known header"),
         (" ,X\n1,20.5\n2,31\n", "neither a point nor a known header"),
         ("1,2,3\nx,y,z\n4,5,6\n", "above the header"),
         ("1.5,2,3,4,5,6\n7,8,9,10,11,12\n", "6 columns of numbers"),
