@@ -14,6 +14,7 @@ from warpsolver.geometry import Grid
 
 _FIELD_SUFFIXES = (".nrrd", ".mha", *NIFTI_SUFFIXES)
 _TRANSFORM_SUFFIXES = (".h5", ".hdf5")
+_HDF5_OVERHEAD_BYTES, _TRIAL_BLOCK_BYTES = 1 << 16, 1 << 18
 
 
 def write_transform(transform: sitk.Transform, path: str | os.PathLike[str]) -> None:
@@ -21,12 +22,20 @@ def write_transform(transform: sitk.Transform, path: str | os.PathLike[str]) -> 
     if path.suffix not in _TRANSFORM_SUFFIXES:
         raise OutputError(f"{path.name} cannot hold a displacement-field transform; give it the suffix .h5.")
     try:
-        path.write_bytes(b"")  # Python names the cause where HDF5 would print its stack
+        _try_room(path, 8 * transform.GetNumberOfParameters() + _HDF5_OVERHEAD_BYTES)
         with quiet_itk():
             sitk.WriteTransform(transform, str(path))
     except (OSError, RuntimeError) as error:
         cause = error.strerror if isinstance(error, OSError) else "the disk may be full"
         raise OutputError(f"{path.name} could not be written ({cause}); check the folder and its free space.") from None
+
+
+def _try_room(path: Path, count: int) -> None:
+    """HDF5 crashes the process when a write fails, so Python writes as much first, and names the cause."""
+    block = memoryview(os.urandom(_TRIAL_BLOCK_BYTES))  # zeros take no room on a disk that compresses
+    with path.open("wb") as file:
+        file.writelines(block[: count - start] for start in range(0, count, len(block)))
+    path.write_bytes(b"")
 
 
 def check_field_path(path: str | os.PathLike[str], grid: Grid) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from itkadapters.files.text import Row, one_line, quoted, read_text, split_table
+from slicerwarp.batch.annotations import annotation_rows
 from slicerwarp.results.file_names import RESULT_ENTRIES
 from warpsolver.basics import Finding, InputError, OptionError, list_in_words
 from warpsolver.models.options import MODELS_THAT_USE
@@ -51,6 +52,9 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
     header, *rows = _from_header(split_table(text.content, path.name).rows, path.name)
     columns, unused = _columns(header, ["case", *INPUTS, *parsers], path.name)
     rows = [row for row in rows if not row.is_comment and row.cells != header.cells]
+    home, paths = path.absolute().parent, [columns[column] for column in REQUIRED]
+    skipped = annotation_rows(rows, paths, columns.get("case"), lambda cell: os.path.exists(_located(cell, home)))  # noqa: PTH110 - takes any text
+    rows = [row for row in rows if row not in skipped]
     if not rows:
         raise InputError(f"{path.name} lists no cases; add a row for each below the header.")
     cases: dict[str, Case] = {}
@@ -60,7 +64,7 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
         if not (name := one_line(cells.get("case", ""))):
             repeats[name := _name_after_images(cells)] += 1
             name += f"-{repeats[name]}" * (repeats[name] > 1)
-        inputs = {column: _located(cells[column], path.absolute().parent) for column in INPUTS if column in cells}
+        inputs = {column: _located(cells[column], home) for column in INPUTS if column in cells}
         try:
             _check_row(row, header, cells)
             own = {column: parsers[column](cells[column]) for column in parsers if column in cells}
@@ -73,6 +77,9 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
         if cases.setdefault(case.folder.casefold(), case) is not case:
             raise InputError(f"Line {row.line} of {path.name} repeats the case {quoted(name)}; give each its own name.")
     findings = list(text.findings)
+    if skipped:
+        lines = list_in_words(str(row.line) for row in skipped)
+        findings.append(Finding("rows-skipped", f"In {path.name}, units or totals were left out (line {lines})."))
     if unused:
         sentence = (
             f"These columns of {path.name} are not inputs or options, and were not used: {list_in_words(unused)}."
@@ -161,6 +168,8 @@ def _check_field(field: str | None) -> None:
 
 def _located(cell: str, home: Path) -> str:
     """The path as typed if it exists; else as a table made on another system would mean it."""
+    if "\0" in cell:  # no file has such a name, and looking up a home folder would raise
+        return str(home / cell)
     slashed = cell.replace("\\", "/")
     spellings = cell, slashed, unicodedata.normalize("NFC", slashed), unicodedata.normalize("NFD", slashed)
     paths = [home / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111 - as for images

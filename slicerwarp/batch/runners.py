@@ -5,15 +5,16 @@ Dask's scheduler and workers import this module, so it stays light.
 
 import contextlib
 import json
+import logging
 import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import Any
 
-from warpsolver.basics import OptionError, import_optional
+from warpsolver.basics import OptionError, SlicerWarpError, import_optional
 
 Job = dict[str, Any]
 Outcomes = Generator[tuple[int, str], None, None]
@@ -50,10 +51,12 @@ def run_in_process(job: Job, stop: threading.Event | None = None) -> str:
 
 def _describe_crash(status: int, complaints: str) -> str:
     if status < 0:
-        return (
-            f"Its process was stopped by signal {-status} ({signal.strsignal(-status)}), as can happen when memory "
-            "runs out; run the batch again, with fewer workers if it recurs."
-        )
+        stopped = f"Its process was stopped by signal {-status} ({signal.strsignal(-status)})"
+        if -status == signal.SIGKILL:  # what the system sends to free memory
+            return (
+                f"{stopped}, as can happen when memory runs out; run the batch again, with fewer workers if it recurs."
+            )
+        return f"{stopped}; check the disk's free space, and run this case with slicerwarp register to see more."
     last_words = "".join(f" ({line[:300]})" for line in complaints.strip().splitlines()[-1:])
     return f"Its process crashed with status {status}{last_words}; run this case with slicerwarp register to see more."
 
@@ -78,25 +81,53 @@ def on_this_machine(workers: int) -> Iterator[Runner]:
 def on_cluster(address: str, say: Callable[[str], None]) -> Iterator[Runner]:
     """Dask hands the jobs of a worker that it loses to the others."""
     distributed = import_optional("distributed", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise OptionError(
-            f"No Dask scheduler answers at {address} ({error}); give the address that it printed, as tcp://HOST:PORT."
-        ) from error
+    lost = (
+        f"The Dask scheduler at {address} was lost. Finished cases are kept; "
+        "start it again, and run the same command to resume."
+    )
 
     def run(jobs: list[Job]) -> Outcomes:
-        if not client.nthreads():
-            say("The cluster has no workers yet; waiting for one.")
-        futures = [client.submit(run_in_process, job, pure=False) for job in jobs]
+        try:
+            if not client.nthreads():
+                say("The cluster has no workers yet; waiting for one.")
+            futures = [client.submit(run_in_process, job, pure=False) for job in jobs]
+        except Exception as error:  # a closed client raises errors of several classes
+            raise SlicerWarpError(lost) from error
         indices = {future.key: index for index, future in enumerate(futures)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 failure = future.result()
             except Exception as error:  # whatever went wrong on the cluster, which may be anything
+                if client.status != "running":
+                    raise SlicerWarpError(lost) from error
                 failure = f"The cluster could not run it ({type(error).__name__}: {error}); run the batch again."
             yield indices[future.key], failure
             future.release()  # or Dask would compute it again if the worker that holds its answer is lost
 
-    with contextlib.closing(client):
-        yield run
+    with _without_dask_logs():
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise OptionError(
+                f"No Dask scheduler answers at {address} ({error}); "
+                "give the address that it printed, as tcp://HOST:PORT."
+            ) from error
+        try:
+            yield run
+        finally:
+            with contextlib.suppress(OSError, CancelledError):  # there may be no scheduler to take leave of
+                client.close()
+
+
+@contextlib.contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs a traceback for each broken connection. What matters of that reaches the user as one sentence."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado.application")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -89,3 +89,15 @@ def test_field_that_would_be_misread_is_refused(size, value, name, cause, tmp_pa
 def test_transform_that_cannot_be_written(name, cause, tmp_path):
     with pytest.raises(OutputError, match=cause):
         write_transform(to_sitk(*case((9, 8))[:2]), tmp_path / name)
+
+
+def test_a_transform_without_room_is_refused_before_hdf5_meets_the_limit(tmp_path):
+    resource = pytest.importorskip("resource")
+    transform = sitk.DisplacementFieldTransform(sitk.Image([30, 30, 30], sitk.sitkVectorFloat64))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (8 * transform.GetNumberOfParameters(), limits[1]))
+    try:
+        with pytest.raises(OutputError, match=r"too large.*free space"):
+            write_transform(transform, tmp_path / "a.h5")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -73,3 +73,16 @@ def test_folder_names_are_safe_and_distinct():
 def test_a_rows_model_ignores_shared_options_that_it_does_not_have(read):
     cases = read(f"{HEADER},model\na,{ROW},\nb,{ROW},rigid", kernel="tps", folds="warn")[0]
     assert [case.options for case in cases] == [{"kernel": "tps", "folds": "warn"}, {"model": "rigid", "folds": "warn"}]
+
+
+@pytest.mark.parametrize("units", ["-,-,-,-,-", ",(path),(path),[file],[file]", "name,path,path,mm,mm"])
+@pytest.mark.parametrize("totals", ["Total,,,,", "TOTAL:,2,2,2,2", "Total (2 cases),,,,\nMean,-,-,-,-"])
+def test_units_and_totals_are_no_cases(read, units, totals):
+    cases, findings = read(f"{HEADER}\n{units}\na,{ROW}\nb,{ROW}\n{totals}\n")
+    assert [case.name for case in cases] == ["a", "b"]
+    assert "units or totals were left out (line 2" in findings[0]
+
+
+def test_a_case_without_paths_or_called_total_is_still_a_case(read):
+    cases, findings = read(f"{HEADER}\na,,,,\ntotal,{ROW}\n")
+    assert ([(case.name, bool(case.problem)) for case in cases], findings) == ([("a", True), ("total", False)], [])

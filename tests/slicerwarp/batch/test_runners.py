@@ -120,3 +120,33 @@ def test_a_scheduler_that_does_not_answer_is_named(study, monkeypatch, capsys):
         assert study.run("--scheduler", address, "--workers", "2") == 2
         assert "either --workers or --scheduler" in capsys.readouterr().err
     assert not study.out.exists()
+
+
+def test_only_a_killed_process_is_blamed_on_memory():
+    assert "memory" in runners._describe_crash(-signal.SIGKILL, "")
+    assert "memory" not in runners._describe_crash(-signal.SIGSEGV, "")
+
+
+def test_a_lost_scheduler_is_one_sentence(study):
+    study.add("a")
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    impatient = "from slicerwarp import cli; import slicerwarp.batch.runners as r; r._CONNECT_SECONDS = 2; cli.main()"
+    with contextlib.ExitStack() as running:
+        with distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address=None, scheduler_kwargs=http
+        ) as cluster:
+            command = [
+                sys.executable,
+                "-c",
+                impatient,
+                *map(str, study.arguments("--scheduler", cluster.scheduler_address)),
+            ]
+            batch = running.enter_context(
+                subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+            )
+            running.callback(batch.kill)
+            wait_for(lambda: cluster.scheduler.tasks)
+        said = batch.communicate(timeout=60)[0]
+    assert (batch.returncode, study.statuses()) == (2, {"a": "not run"}), said
+    assert "was lost. Finished cases are kept" in " ".join(said.split())
+    assert "Traceback" not in said
