@@ -11,11 +11,11 @@ import SimpleITK as sitk
 from itkadapters.images.formats import io_for_suffix, looks_like_dicom
 from itkadapters.images.geometry import grid_of
 from itkadapters.images.itk_images import from_itk_image, is_itk_image
-from itkadapters.images.limits import check_geometry, check_size, too_large_for_memory
+from itkadapters.images.limits import check_geometry, check_one_volume, check_size, too_large_for_memory
 from itkadapters.images.loaded import LoadedImage, the
 from itkadapters.images.reading import read_file
 from itkadapters.images.regridding import is_orthogonal, volume_from_affine
-from itkadapters.images.statements import Statements, attach, statements_of
+from itkadapters.images.statements import attach, statements_of
 from warpsolver.basics import InputError, OptionError, Progress, no_progress
 
 
@@ -44,8 +44,6 @@ def load_image(
         check_size(image.GetSize(), image.GetSizeOfPixelComponent() * image.GetNumberOfComponentsPerPixel(), subject)
         loaded = LoadedImage(image, "image in memory", is_picture=image.GetDimension() == 2)
     plain = _with_plain_grid(_with_two_or_three_axes(loaded, subject), subject)
-    if plain is not loaded:
-        attach(plain.image, Statements(is_labels=statements_of(loaded.image).is_labels))
     progress(stage, 1.0)
     return plain
 
@@ -82,12 +80,9 @@ def _with_two_or_three_axes(loaded: LoadedImage, subject: str) -> LoadedImage:
     if image.GetDimension() <= 3:
         return loaded
     size = image.GetSize()
-    if max(size[3:]) > 1:
-        raise InputError(
-            f"{subject} holds several volumes (its size is {' × '.join(map(str, size))}); "
-            "save the one to register as a file of its own."
-        )
+    check_one_volume(size, subject)
     volume = sitk.Extract(image, [*size[:3], *[0] * (len(size) - 3)], [0] * len(size))
+    attach(volume, statements_of(image).of_values)
     return dataclasses.replace(loaded, image=volume)
 
 
@@ -98,12 +93,13 @@ def _with_plain_grid(loaded: LoadedImage, subject: str) -> LoadedImage:
     check_geometry(steps, origin, subject)
     if is_orthogonal(steps):
         return loaded
-    voxels = sitk.GetArrayViewFromImage(loaded.image)
+    voxels, stated = sitk.GetArrayViewFromImage(loaded.image), statements_of(loaded.image)
     if grid.dimension == 3:
-        image, findings = volume_from_affine(voxels, steps, origin, subject)
+        image, findings = volume_from_affine(voxels, steps, origin, stated, subject)
     else:
         in_space = np.eye(3)
         in_space[:2, :2] = steps
-        volume, findings = volume_from_affine(voxels[None], in_space, np.append(origin, 0), subject)
+        volume, findings = volume_from_affine(voxels[None], in_space, np.append(origin, 0), stated, subject)
         image = volume[:, :, 0]
+        attach(image, stated)
     return dataclasses.replace(loaded, image=image, findings=(*loaded.findings, *findings))

@@ -14,6 +14,7 @@ from warpsolver.basics import Progress
 
 _SERIES_NUMBER_OFFSET = 1000
 _LONGEST_DESCRIPTION = 64
+_PET_POSITION = ("PatientOrientationCodeSequence", "PatientGantryRelationshipCodeSequence")
 _OPTIONAL = (
     *("AcquisitionDate", "AcquisitionTime", "ContrastBolusAgent", "BurnedInAnnotation"),
     *("LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod"),
@@ -39,16 +40,19 @@ def write_derived_series(
 
     if sop_class == uid.CTImageStorage:
         _describe_ct(dataset, header)
+        inherit(dataset, fixed.header, ["PatientPosition"], required=True)  # the patient now lies as in that series
     elif sop_class == uid.MRImageStorage:
         _describe_mr(dataset, header)
+        inherit(dataset, fixed.header, ["PatientPosition"], required=True)
     elif sop_class == uid.PositronEmissionTomographyImageStorage:
         _describe_pet(dataset, header, image.GetDepth())
+        inherit(dataset, fixed.header, _PET_POSITION, required=True)
     else:
         dataset.ConversionType = "WSD"
         dataset.PatientOrientation = None
         if image.GetNumberOfComponentsPerPixel() == 1:
             dataset.RescaleType = _rescale_type(header) or "US"
-    write_slices(image, folder, dataset, moving.white, progress)
+    write_slices(image, folder, dataset, moving.white, moving.value_mappings or (), progress)
 
 
 def _sop_class(image: sitk.Image, moving: DicomSource) -> str:
@@ -77,7 +81,7 @@ def _inherit_window(dataset: Dataset, header: Dataset) -> None:
 def _describe_ct(dataset: Dataset, header: Dataset) -> None:
     dataset.ImageType.append("AXIAL")
     dataset.RescaleType = _rescale_type(header) or "HU"
-    inherit(dataset, header, ["PatientPosition", "KVP", "AcquisitionNumber"], required=True)
+    inherit(dataset, header, ["KVP", "AcquisitionNumber"], required=True)
     inherit(dataset, header, ["ConvolutionKernel"])
 
 
@@ -87,7 +91,7 @@ def _describe_mr(dataset: Dataset, header: Dataset) -> None:
     dataset.ScanningSequence = header.get("ScanningSequence") or "RM"
     dataset.SequenceVariant = header.get("SequenceVariant") or "NONE"
     dataset.RepetitionTime = frame_attribute(header, 0, "RepetitionTime", "MRTimingAndRelatedParametersSequence")
-    required = ["PatientPosition", "ScanOptions", "MRAcquisitionType", "EchoTime", "EchoTrainLength"]
+    required = ["ScanOptions", "MRAcquisitionType", "EchoTime", "EchoTrainLength"]
     if "IR" in dataset.ScanningSequence:
         required.append("InversionTime")
     if any(gating in str(header.get("ScanOptions")) for gating in ("CG", "PPG")):
@@ -105,6 +109,5 @@ def _describe_pet(dataset: Dataset, header: Dataset, slice_count: int) -> None:
     required = (
         *("CountsSource", "CorrectedImage", "DecayCorrection", "CollimatorType", "FrameReferenceTime"),
         *("AcquisitionDate", "AcquisitionTime", "ActualFrameDuration", "RadiopharmaceuticalInformationSequence"),
-        *("PatientOrientationCodeSequence", "PatientGantryRelationshipCodeSequence"),
     )
     inherit(dataset, header, required, required=True)

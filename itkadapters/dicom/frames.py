@@ -33,6 +33,15 @@ class Frame:
     def get(self, keyword: str, group: str | None = None) -> Any:
         return frame_attribute(self.header, self.index, keyword, group)
 
+    def measure(self, keyword: str) -> float | None:
+        """A length across the slice, if the header gives a usable one."""
+        value = self.get(keyword, "PixelMeasuresSequence")
+        return abs(float(value)) if isinstance(value, float) and 0 < abs(value) < np.inf else None
+
+    @property
+    def is_segmentation(self) -> bool:
+        return "SegmentationType" in self.header
+
     @property
     def size(self) -> tuple[int, int]:
         return int(self.header.Columns), int(self.header.Rows)
@@ -62,7 +71,9 @@ def frames_of(path: Path, header: Dataset) -> Iterator[Frame]:
             frame_attribute(header, index, keyword, "PixelValueTransformationSequence")
             for keyword in ("RescaleSlope", "RescaleIntercept")
         )
-        scaling = _numbers([slope or header.get("DoseGridScaling") or 1, intercept or 0], 2)
+        if dose_scaling := header.get("DoseGridScaling"):  # A dose has no other; a rescale beside it is a stray.
+            slope, intercept = dose_scaling, 0
+        scaling = _numbers([slope or 1, intercept or 0], 2)
         yield Frame(path, header, index, position, axes, _spacing(header, index), *scaling.tolist())
 
 

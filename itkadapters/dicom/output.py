@@ -38,6 +38,12 @@ def _assumptions(fixed: DicomSource, moving: DicomSource) -> tuple[Finding, ...]
             "The two series have different patient IDs; the DICOM output is filed under the moving one's patient."
         )
         findings.append(Finding("different-patients", sentence, "warning"))
+    if moving.value_mappings is None:
+        sentence = (
+            "The moving series has a Real World Value Mapping that is a table or differs between its slices, so the "
+            "DICOM output has none; convert the series to real-world values before registering it."
+        )
+        findings.append(Finding("value-mapping-dropped", sentence, "warning"))
     return tuple(findings)
 
 

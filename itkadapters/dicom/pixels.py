@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pydicom
@@ -31,11 +32,18 @@ _PIXEL_DESCRIPTION = (
 )
 
 
-def read_values(frames: list[Frame], subject: str, progress: Progress) -> tuple[Array, float | None]:
-    """Values in the order (frame, row, column[, colour]), higher for brighter; and `white` if they were inverted."""
+class Values(NamedTuple):
+    """`voxels` run (frame, row, column[, colour]), higher for brighter. `white` is set if they were inverted."""
+
+    voxels: Array
+    white: float | None = None
+    padding: float | None = None
+
+
+def read_values(frames: list[Frame], subject: str, progress: Progress) -> Values:
     stored = _read_stored(frames, subject, progress)
     if stored.ndim == 4:
-        return stored, None
+        return Values(stored)
     slopes, intercepts = np.array([(frame.slope, frame.intercept) for frame in frames]).T
     white = None
     if frames[0].get("PhotometricInterpretation") == "MONOCHROME1":
@@ -44,7 +52,41 @@ def read_values(frames: list[Frame], subject: str, progress: Progress) -> tuple[
         ends = -1 if first.get("PixelRepresentation") else (1 << int(first.get("BitsStored") or 0)) - 1
         white = first.slope * ends + 2 * first.intercept
         slopes, intercepts = -slopes, white - intercepts
-    return _rescaled(stored, slopes, intercepts), white
+    voxels = _rescaled(stored, slopes, intercepts)
+    return Values(voxels, white, _mark_padding(frames, stored, voxels))
+
+
+def _mark_padding(frames: list[Frame], stored: Array, voxels: Array) -> float | None:
+    """Give all padding one value, since a range of them or each slice's own rescale would make it several."""
+    ranges = [_padding_range(frame, stored.dtype) for frame in frames]
+    is_one = len({(ends, frame.slope, frame.intercept) for ends, frame in zip(ranges, frames, strict=True)}) == 1
+    masks = []
+    for k, ends in enumerate(ranges):
+        if ends and (padded := (stored[k] >= ends[0]) & (stored[k] <= ends[1])).any():
+            if is_one and ends[0] == ends[1]:
+                return float(voxels[k][padded][0])
+            masks.append((k, padded))
+    if not masks:
+        return None
+    # The value furthest from the measurements is the one that none of them shares.
+    marks = [end(voxels[k][padded]) for k, padded in masks for end in (np.min, np.max)]
+    padding = max(marks) if max(marks) == voxels.max() and min(marks) > voxels.min() else min(marks)
+    for k, padded in masks:
+        voxels[k][padded] = padding
+    return float(padding)
+
+
+def _padding_range(frame: Frame, dtype: np.dtype[np.generic]) -> tuple[float, float] | None:
+    prefix = {"f4": "Float", "f8": "DoubleFloat"}.get(dtype.str[1:], "")
+    ends = [frame.get(f"{prefix}PixelPadding{name}") for name in ("Value", "RangeLimit")]
+    if ends[0] is None or frame.get("ModalityLUTSequence"):
+        return None
+    ends = [int.from_bytes(end, "little") if isinstance(end, bytes) else end for end in ends if end is not None]
+    if not all(isinstance(end, int | float) for end in ends):
+        return None
+    if dtype.kind in "iu":  # The attribute often has the other sign than the pixels: 63536 for -2000.
+        ends = np.array(ends).astype(np.int16 if dtype.kind == "i" else np.uint16).tolist()
+    return min(ends), max(ends)
 
 
 def _rescaled(stored: Array, slopes: Array, intercepts: Array) -> Array:

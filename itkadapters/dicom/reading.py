@@ -7,14 +7,16 @@ import SimpleITK as sitk
 
 from itkadapters.dicom.choosing import choose
 from itkadapters.dicom.frames import PROJECTION_MODALITIES, Frame
-from itkadapters.dicom.pixels import read_values
+from itkadapters.dicom.pixels import Values, read_values
+from itkadapters.dicom.real_world import value_mappings
 from itkadapters.dicom.scanning import Scan, scan, using_headers
+from itkadapters.dicom.segmentation import assemble
 from itkadapters.dicom.stacks import Stack, sort_into_stacks, without_copies
 from itkadapters.images.limits import check_size
-from itkadapters.images.loaded import DicomSource, LoadedImage, the
+from itkadapters.images.loaded import Alteration, DicomSource, LoadedImage, the
 from itkadapters.images.regridding import volume_from_slices
+from itkadapters.images.statements import Statements, attach
 from warpsolver.basics import Finding, InputError, Progress, list_in_words, share_of
-from warpsolver.basics.arrays import Array
 
 
 def read_dicom(path: Path, role: str, series: str | None, progress: Progress) -> LoadedImage:
@@ -32,11 +34,11 @@ def read_dicom(path: Path, role: str, series: str | None, progress: Progress) ->
         _refuse_damaged(found, {other.series_uid for other in stacks} - {stack.series_uid, ""}, place)
         subject = f"{the(role, 'image')} ({stack.name})"
         _refuse_unusable(stack, subject)
-        values, white = read_values(stack.frames, subject, share_of(progress, 0.4, 0.95))
+        values = read_values(stack.frames, subject, share_of(progress, 0.4, 0.95))
         image, geometry = _build_image(values, stack, subject)
-        skipped = (*_skipped(found, len(frames), place), *_overlapping(stack, subject))
-        findings = (*choice, *skipped, *geometry, *_inverted(white, subject))
-        return LoadedImage(image, stack.name, findings, dicom=_source(stack, white))
+        skipped = (*_skipped(found, len(frames), place), *_overlapping(stack, subject), *_interleaved(stack, subject))
+        findings = (*choice, *skipped, *geometry, *_inverted(values.white, subject))
+        return LoadedImage(image, stack.name, findings, dicom=_source(stack, values.white))
 
 
 def _refuse_damaged(found: Scan, other_series: set[str], place: str) -> None:
@@ -69,27 +71,24 @@ def _refuse_unusable(stack: Stack, subject: str) -> None:
     raise InputError(f"{subject} {cause}; export the one volume or picture to register, as DICOM or NIfTI.")
 
 
-def _build_image(values: Array, stack: Stack, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
-    first = stack.frames[0]
-    spacing = first.spacing or (1.0, 1.0)
-    if first.axes is None or (len(values) == 1 and stack.modality in PROJECTION_MODALITIES):
-        image = sitk.GetImageFromArray(values[0], isVector=values.ndim == 4)
+def _build_image(values: Values, stack: Stack, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
+    first, voxels = stack.frames[0], values.voxels
+    spacing, stated = first.spacing or (1.0, 1.0), Statements(padding=values.padding)
+    if first.axes is None or (len(voxels) == 1 and stack.modality in PROJECTION_MODALITIES):
+        image = sitk.GetImageFromArray(voxels[0], isVector=voxels.ndim == 4)
         image.SetSpacing(spacing)
+        attach(image, stated)
         return image, _scale_findings(first, subject)
     positions = np.array([frame.position for frame in stack.frames])
-    image, findings = volume_from_slices(values, first.axes * spacing, positions, _thickness(first), subject)
-    if len(values) == 1:
+    findings: tuple[Finding, ...] = ()
+    if first.is_segmentation:
+        voxels, positions, stated, findings = assemble(stack.frames, voxels, subject)
+    elif len(voxels) == 1:
         sentence = f"{subject} is a single slice; to register a whole series, give the folder that holds all of it."
-        findings = (*findings, *_scale_findings(first, subject), Finding("single-slice", sentence))
-    return image, findings
-
-
-def _thickness(frame: Frame) -> float:
-    for keyword in ("SpacingBetweenSlices", "SliceThickness"):
-        value = frame.get(keyword, "PixelMeasuresSequence")
-        if isinstance(value, float) and 0 < abs(value) < np.inf:
-            return abs(float(value))
-    return 1.0
+        findings = (*_scale_findings(first, subject), Finding("single-slice", sentence))
+    thickness = first.measure("SpacingBetweenSlices") or first.measure("SliceThickness") or 1.0
+    image, regridding = volume_from_slices(voxels, first.axes * spacing, positions, thickness, stated, subject)
+    return image, (*regridding, *findings)
 
 
 def _scale_findings(frame: Frame, subject: str) -> tuple[Finding, ...]:
@@ -124,9 +123,17 @@ def _overlapping(stack: Stack, subject: str) -> list[Finding]:
     return [Finding("slices-overlap", sentence, "warning")] if stack.overlap_count else []
 
 
+def _interleaved(stack: Stack, subject: str) -> list[Finding]:
+    sentence = (
+        f"{subject} takes its slices from several acquisitions by turns, and was read as one volume since they do not "
+        "overlap; if they are separate scans, give a folder with just one of them."
+    )
+    return [Finding("acquisitions-interleaved", sentence, "warning")] if stack.takes_turns else []
+
+
 def _inverted(white: float | None, subject: str) -> list[Finding]:
     sentence = f"{subject} stores white as its lowest value (MONOCHROME1), so its values were inverted, as in Slicer."
-    return [] if white is None else [Finding("monochrome1", sentence)]
+    return [] if white is None else [Alteration("monochrome1", sentence)]
 
 
 def _source(stack: Stack, white: float | None) -> DicomSource:
@@ -136,4 +143,4 @@ def _source(stack: Stack, white: float | None) -> DicomSource:
     instances = dict.fromkeys(
         (str(frame.get("SOPClassUID") or ""), str(frame.get("SOPInstanceUID") or "")) for frame in stack.frames
     )
-    return DicomSource(stack.modality, earliest.header, tuple(instances), white)
+    return DicomSource(stack.modality, earliest.header, tuple(instances), white, value_mappings(stack.frames))

@@ -3,13 +3,15 @@
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import cast
 
 import pydicom
 
 from itkadapters.dicom.frames import Frame, frame_count, frames_of
+from itkadapters.files.host_settings import shared_by_threads
 from itkadapters.images.formats import DICOM_SUFFIXES, looks_like_dicom
 from warpsolver.basics import InputError, Progress, SlicerWarpError
 
@@ -31,11 +33,24 @@ class Scan:
     other_count: int = 0
 
 
+@shared_by_threads
+@contextmanager
+def _quiet_pydicom() -> Iterator[None]:
+    """One filter comes and goes, where `catch_warnings` would hide other threads' warnings and undo their filters."""
+    warnings.filterwarnings("ignore", module=r"(pydicom|itkadapters\.dicom)\b")
+    ours = warnings.filters[0]
+    try:
+        with pydicom.config.disable_value_validation():
+            yield
+    finally:
+        with suppress(ValueError):
+            cast(list[object], warnings.filters).remove(ours)
+
+
 @contextmanager
 def using_headers(subject: str) -> Iterator[None]:
     """pydicom parses a value when it is first used, and its complaints quote values that may identify the patient."""
-    with warnings.catch_warnings(), pydicom.config.disable_value_validation():
-        warnings.simplefilter("ignore")
+    with _quiet_pydicom():
         try:
             yield
         except (SlicerWarpError, MemoryError, OSError):

@@ -7,12 +7,20 @@ import SimpleITK as sitk
 from pydicom import Dataset, uid
 
 from itkadapters.dicom.datasets import decimals, new_uid, save
+from itkadapters.dicom.real_world import describe_mappings
+from itkadapters.images.loaded import ValueMapping
+from itkadapters.images.statements import statements_of
 from warpsolver.basics import OutputError, Progress, no_progress
 from warpsolver.basics.arrays import Array
 
 
 def write_slices(
-    image: sitk.Image, folder: Path, dataset: Dataset, white: float | None = None, progress: Progress = no_progress
+    image: sitk.Image,
+    folder: Path,
+    dataset: Dataset,
+    white: float | None = None,
+    mappings: tuple[ValueMapping, ...] = (),
+    progress: Progress = no_progress,
 ) -> None:
     """Complete `dataset`, which describes the series, with each slice's geometry and pixels, and save it.
 
@@ -25,6 +33,15 @@ def write_slices(
     (dataset.SliceThickness,) = decimals([thickness])
     dataset.ImageOrientationPatient = decimals(np.reshape(image.GetDirection(), (3, 3)).T[:2].ravel())
     stored_type, slope = _describe_pixels(dataset, voxels, white)
+    describe_mappings(dataset, mappings, stored_type, slope)
+
+    def as_stored(values: Array) -> Array:
+        return np.asarray(np.rint((values if white is None else white - values.astype(float)) / slope), stored_type)
+
+    padding = statements_of(image).padding
+    if padding is not None and any((values == padding).any() for values in voxels):
+        value = int(as_stored(np.array(padding, voxels.dtype)))
+        dataset.add_new("PixelPaddingValue", "SS" if dataset.PixelRepresentation else "US", value)
 
     folder.mkdir(parents=True, exist_ok=True)
     for k, values in enumerate(voxels):
@@ -33,7 +50,7 @@ def write_slices(
         if "ImageIndex" in dataset:
             dataset.ImageIndex = k + 1
         dataset.ImagePositionPatient = decimals(image.TransformIndexToPhysicalPoint((0, 0, k)))
-        stored = np.rint((values if white is None else white - values.astype(float)) / slope).astype(stored_type)
+        stored = as_stored(values)
         dataset.add_new("PixelData", "OB" if stored.itemsize == 1 else "OW", stored.tobytes())
         save(dataset, folder / f"{k + 1:04}.dcm")
         progress("Writing DICOM slices", (k + 1) / len(voxels))

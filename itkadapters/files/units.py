@@ -1,5 +1,7 @@
 """Units of length, by the names that files give them."""
 
+import unicodedata
+
 # Keys are normalised (NFKC) and case-folded, which makes the micro sign a Greek mu.
 UNITS_MM = {
     name: length
@@ -13,3 +15,8 @@ UNITS_MM = {
     for name in (*short.split(), *(prefix + metre for metre in ("meter", "meters", "metre", "metres")))
 } | {"inch": 25.4, "inches": 25.4}
 VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "index", "idx", "ijk"}
+
+
+def length_of(unit: str) -> float | None:
+    """In millimetres, if `unit` names a length."""
+    return UNITS_MM.get(unicodedata.normalize("NFKC", unit).casefold().strip())

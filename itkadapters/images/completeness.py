@@ -55,7 +55,7 @@ def _nifti(path: Path, header: sitk.ImageFileReader) -> bool:
 
 
 def _attached_after(last_line: bytes, raw_mark: bytes) -> "_Check":
-    """A check for a text header followed by raw voxels. ITK itself notices when compressed voxels are cut short."""
+    """A check for a text header followed by raw voxels. Each format's reader checks compressed ones."""
 
     def check(path: Path, header: sitk.ImageFileReader) -> bool:
         text, found, _ = start_of(path, _LONGEST_TEXT_HEADER).partition(last_line)

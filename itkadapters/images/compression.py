@@ -1,4 +1,4 @@
-"""Writing gzip quickly: blocks are deflated in parallel and joined into one ordinary stream."""
+"""Deflate streams: inflating them with their checksum verified, and writing gzip quickly."""
 
 import os
 import struct
@@ -11,6 +11,7 @@ from typing import BinaryIO
 _BLOCK_BYTES = 1 << 20
 _MOST_THREADS = 8
 _LEVEL = 1
+_EITHER_HEADER = 32
 # Deflate is slowest where it gains least, as on the low bytes of smooth float maps; such blocks are stored as they are.
 _PROBE_COUNT, _PROBE_BYTES = 8, 2048
 _WORTHWHILE_RATIO = 0.75
@@ -18,8 +19,20 @@ _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"  # no name and no time, so equal 
 _FINAL_BLOCK = b"\x03\0"
 
 
+def inflated(file: BinaryIO, most_bytes: int) -> Iterator[bytes]:
+    """The blocks of the zlib or gzip stream that starts here. Raises zlib.error if it is damaged, short or long."""
+    stream, count = zlib.decompressobj(zlib.MAX_WBITS | _EITHER_HEADER), 0
+    while not stream.eof:
+        data = stream.unconsumed_tail or file.read(_BLOCK_BYTES)
+        block = stream.decompress(data, _BLOCK_BYTES)
+        count += len(block)
+        if count > most_bytes or not (data or block or stream.eof):
+            raise zlib.error("the stream has another length than its header says")
+        yield block
+
+
 def write_gzip(pieces: Iterable[memoryview], file: BinaryIO) -> None:
-    """Write the concatenation of `pieces`, holding only a few blocks in memory."""
+    """Write the concatenation of `pieces`. A few blocks at a time are deflated in parallel, into one stream."""
     threads = min(os.cpu_count() or 1, _MOST_THREADS)
     checksum = length = 0
     pending: deque[Future[bytes]] = deque()

@@ -11,10 +11,21 @@ from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Grid
 
 
-def grid_of(image: sitk.Image) -> Grid:
+def grid_of(image: sitk.Image | sitk.ImageFileReader) -> Grid:
     d = image.GetDimension()
     direction = np.reshape(image.GetDirection(), (d, d))
     return Grid(tuple(image.GetSize()), np.array(image.GetOrigin()), np.array(image.GetSpacing()), direction)
+
+
+def grid_with_steps(size: tuple[int, ...], origin: Array, steps: Array) -> Grid:
+    """The columns of `steps` lead from a voxel to its neighbours."""
+    spacing = np.linalg.norm(steps, axis=0)
+    return Grid(size, origin + 0.0, spacing, steps / spacing + 0.0)
+
+
+def scaled(grid: Grid, scales: Array) -> Grid:
+    """With each coordinate of space multiplied by its factor, which may be negative."""
+    return grid_with_steps(grid.size, grid.origin * scales, grid.steps * scales[:, None])
 
 
 def set_geometry(image: sitk.Image, grid: Grid) -> None:

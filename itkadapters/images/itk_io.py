@@ -4,17 +4,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.limits import check_size, too_large_for_memory
+from itkadapters.files.host_settings import shared_by_threads
+from itkadapters.images.geometry import blank_image, grid_of
+from itkadapters.images.limits import check_geometry, check_one_volume, check_size, too_large_for_memory
 from warpsolver.basics import InputError
+from warpsolver.basics.arrays import Array
+from warpsolver.geometry import Grid
 
 # ITK's messages may quote a file's bytes, which SimpleITK then fails to decode.
 ITK_ERRORS = (RuntimeError, UnicodeDecodeError)
+CHECK_VOXEL_FILE = "check that the voxel file named in it is there and whole"
 
 
-def damaged(subject: str) -> InputError:
-    return InputError(f"{subject} is damaged or cut short; copy or export it again.")
+def damaged(subject: str, remedy: str = "copy or export it again") -> InputError:
+    return InputError(f"{subject} is damaged or cut short; {remedy}.")
 
 
 def is_unicode(name: Path | str) -> bool:
@@ -22,6 +28,7 @@ def is_unicode(name: Path | str) -> bool:
     return not any("\ud800" <= character <= "\udfff" for character in str(name))
 
 
+@shared_by_threads
 @contextmanager
 def quiet_itk() -> Iterator[None]:
     """Keep ITK's warnings, which hold paths and C++ class names, off the console."""
@@ -60,11 +67,25 @@ def read_voxels(header: sitk.ImageFileReader, subject: str) -> sitk.Image:
     except ITK_ERRORS as error:
         if "allocate" in str(error):
             raise too_large_for_memory(subject) from None
-        remedy = "copy or export it again"
         if header.GetFileName().lower().endswith((".mhd", ".nhdr")):
-            remedy = "check that the voxel file named in it is there and whole"
-        raise InputError(f"{subject} is damaged or cut short; {remedy}.") from None
+            raise damaged(subject, CHECK_VOXEL_FILE) from None
+        raise damaged(subject) from None
     return without_metadata(image)
+
+
+def image_like(header: sitk.ImageFileReader, subject: str) -> tuple[sitk.Image, Array]:
+    """The image that ITK would read, all zeros, and its memory, for voxels that ITK would read wrongly."""
+    own, d = grid_of(header), min(header.GetDimension(), 3)
+    check_one_volume(own.size, subject)
+    check_geometry(own.steps[:d, :d], own.origin[:d], subject)
+    pixel = sitk.Image([1, 1], header.GetPixelID())
+    components = header.GetNumberOfComponents() if "vector" in pixel.GetPixelIDTypeAsString() else None
+    # A negative spacing turns its axis round.
+    grid = Grid(own.size[:d], own.origin[:d], np.abs(own.spacing[:d]), (own.direction * np.sign(own.spacing))[:d, :d])
+    try:
+        return blank_image(grid, components, sitk.GetArrayViewFromImage(pixel).dtype)
+    except RuntimeError:
+        raise too_large_for_memory(subject) from None
 
 
 def without_metadata(image: sitk.Image) -> sitk.Image:

@@ -19,6 +19,8 @@ _OFTEN, _SOMETIMES, _SELDOM = 0.6, 0.4, 0.2
 _COMPACT = 0.2
 # The step between unequal neighbours, as a share of that between any two voxels.
 _GRADUAL = 0.3
+# How far from whole a label may lie: after arithmetic in single precision, and after a file's scale factor.
+_NOISE, _SCALED = 1e-3, 0.1
 
 
 def content_of(voxels: Array) -> Content:
@@ -31,8 +33,13 @@ def content_of(voxels: Array) -> Content:
         return "intensities"
     places, background = _foreground(voxels)
     found = voxels[tuple(places.T)]
-    if not len(places) or not all(np.array_equal(each, np.rint(each)) for each in (found, background)):
+    if not len(places):
         return "intensities"
+    seen = np.append(found, background)
+    if not (np.isfinite(seen).all() and np.array_equal(seen, np.rint(seen))):
+        if not _is_nearly_whole(seen[np.isfinite(seen)]):
+            return "intensities"
+        return content_of(np.nan_to_num(np.rint(voxels), copy=False, posinf=0, neginf=0))
     values, ranks = np.unique(_as_one_number(found), return_inverse=True)
     if len(values) < min(_FEW_VALUES, math.prod(voxels.shape[:-1]) / _VOXELS_PER_LABEL):
         return "labels"
@@ -52,6 +59,13 @@ def content_of(voxels: Array) -> Content:
         return "labels" if step > 1 else "doubtful"
     is_gradual = step <= max(1, _GRADUAL * np.abs(ranks - np.random.default_rng(0).permutation(ranks)).mean())
     return "doubtful" if repeats >= _SOMETIMES and not is_gradual else "intensities"
+
+
+def _is_nearly_whole(values: Array) -> bool:
+    """A scale factor moves all voxels of a label alike. Measurements that are merely small all round to one number."""
+    distinct = np.unique(values)
+    error, whole_count = np.abs(distinct - np.rint(distinct)).max(initial=0), len(np.unique(np.rint(distinct)))
+    return bool(error == 0 or (whole_count > 1 and error < (_SCALED if whole_count == len(distinct) else _NOISE)))
 
 
 def _foreground(voxels: Array) -> tuple[Array, Array]:

@@ -28,6 +28,14 @@ def check_size(size: Sequence[int], bytes_per_voxel: int, subject: str) -> None:
         )
 
 
+def check_one_volume(size: Sequence[int], subject: str) -> None:
+    if math.prod(size[3:]) > 1:
+        raise InputError(
+            f"{subject} holds several volumes (its size is {' × '.join(map(str, size))}); "
+            "save the one to register as a file of its own."
+        )
+
+
 def check_geometry(steps: Array, origin: Array, subject: str) -> None:
     """Refuse a grid that no scanner makes. The columns of `steps` lead from a voxel to its neighbours."""
     sides, reach = np.abs(steps).max(axis=0), np.abs(origin).max()

@@ -11,17 +11,33 @@ if TYPE_CHECKING:
     from pydicom import Dataset
 
 
+class Alteration(Finding):
+    """A note that the voxels are not those of the file. Python callers who get no findings are warned of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class ValueMapping:
+    """A DICOM Real World Value Mapping, restated for rescaled values: `slope * value + intercept` within `limits`."""
+
+    slope: float
+    intercept: float
+    limits: tuple[float, float]
+    description: "Dataset" = field(repr=False)
+
+
 @dataclass(frozen=True, eq=False)
 class DicomSource:
     """`header` is that of the earliest image, without pixels; it names the patient, so it is never shown.
 
     `instances` are pairs of SOP class and instance UID. A MONOCHROME1 series was read as `white` minus its values.
+    `value_mappings` is None if the series has some that do not hold for all of its voxels alike.
     """
 
     modality: str
     header: "Dataset" = field(repr=False)
     instances: tuple[tuple[str, str], ...] = field(repr=False)
     white: float | None = None
+    value_mappings: tuple[ValueMapping, ...] | None = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,16 @@
 """What ImageJ and OME-TIFF writers put in a TIFF file's description, which ITK ignores."""
 
+import json
 import math
 import re
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import SimpleITK as sitk
 
-from itkadapters.files.units import UNITS_MM
-from itkadapters.images.statements import Statements, attach
+from itkadapters.files.units import UNITS_MM, length_of
+from itkadapters.images.calibration import state_calibration
 from itkadapters.images.tiff import first_page
 from warpsolver.basics import Finding, InputError, list_in_words
 
@@ -26,6 +26,7 @@ class Description(NamedTuple):
     time_points: float = 1
     sizes: tuple[tuple[float, str], ...] = ()
     has_origin: bool = False
+    images: float = 1
 
 
 def read_description(path: Path) -> Description:
@@ -35,8 +36,25 @@ def read_description(path: Path) -> Description:
     if text.startswith(("ImageJ=", "SCIFIO=")):
         return _from_imagej(dict(re.findall(r"^(\w+)=(.*)", text, re.MULTILINE)), page)
     if re.search(r"<(\w+:)?OME\b", text) and (pixels := re.search(r"<(?:\w+:)?Pixels\s[^>]*", text)):
-        return _from_ome(dict(re.findall(r"""\s(\w+)=["']([^"']*)""", pixels[0])), page)
-    return Description()
+        first = _from_ome(dict(re.findall(r"""\s(\w+)=["']([^"']*)""", pixels[0])), page)
+        return first._replace(images=len(re.findall(r"<(?:\w+:)?Pixels\s", text)))
+    return _from_shape(text, page) if text.startswith('{"shape"') else Description()
+
+
+def _from_shape(text: str, page: Mapping[int, Any]) -> Description:
+    """tifffile notes the shape of the array that it wrote, and perhaps the names of its axes."""
+    try:
+        fields = json.loads(text)
+        shape, axes = [int(side) for side in fields["shape"]], str(fields.get("axes", ""))
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        return Description()
+    samples = _number(page.get(_SAMPLES, 1))
+    if axes:
+        channels, frames = (dict(zip(axes, shape, strict=False)).get(axis, 1) for axis in "CT")
+        if channels != samples or frames > 1:
+            return Description(channels=1 if channels == samples else channels, time_points=frames)
+    stacked = [side for side in shape if side > 1][: -3 if samples > 1 else -2]
+    return Description(images=math.prod(stacked[:-1]))
 
 
 def _from_imagej(fields: dict[str, str], page: Mapping[int, Any]) -> Description:
@@ -68,7 +86,7 @@ def _number(value: Any) -> float:
 def _unit_mm(name: str) -> float:
     """ImageJ escapes the micro sign, and Pillow decodes OME's UTF-8 as Latin-1."""
     name = re.sub(r"\\u00b5|\xc2\xb5|\xce\xbc|&#181;|&#xb5;", "u", name.strip(), flags=re.IGNORECASE)
-    return UNITS_MM.get(unicodedata.normalize("NFKC", name).casefold(), math.nan)
+    return length_of(name) or math.nan
 
 
 def check_pages(description: Description, page_count: int, subject: str) -> None:
@@ -79,6 +97,11 @@ def check_pages(description: Description, page_count: int, subject: str) -> None
         raise InputError(
             f"{subject} holds {list_in_words(extra)}; save the one to register as a file of its own (in Fiji, "
             "Image > Duplicate), or if they are really slices, say so in Image > Properties."
+        )
+    if description.images > 1 and page_count > description.slices:
+        raise InputError(
+            f"{subject} holds {description.images:g} separate images or stacks; "
+            "save the one to register as a file of its own."
         )
     if description.slices > page_count:  # as in ImageJ's files of over 4 GB
         raise InputError(
@@ -103,16 +126,7 @@ def calibrate(image: sitk.Image, description: Description, subject: str) -> tupl
         sentence = f"{subject} gives no slice spacing, so its slices are taken to be one pixel's width apart."
         findings.append(Finding("stack-spacing", sentence, "warning"))
     image.SetSpacing(spacing)
-    attach(image, Statements(unit_mm=unit_mm, itk_spacing=list(own)))
-    sentence = f"{subject} is calibrated, so its spacing is {_sides(spacing)} mm"
-    if all(math.isclose(*pair, rel_tol=1e-5) for pair in zip(own, spacing, strict=True)):
-        findings.append(Finding("picture-calibrated", f"{sentence}."))
-    else:
-        sentence += (
-            f"; ITK and Slicer read it as {_sides(list(own))} mm, so set the true spacing there (in Slicer, Volumes > "
-            "Volume Information) before laying the results or transform.h5 over it."
-        )
-        findings.append(Finding("picture-calibrated", sentence, "warning"))
+    findings.append(state_calibration(image, unit_mm, list(own), subject))
     if description.has_origin:
         sentence = (
             f"{subject} has an origin set in ImageJ, which is not used, so calibrated points measured from that "
@@ -120,7 +134,3 @@ def calibrate(image: sitk.Image, description: Description, subject: str) -> tupl
         )
         findings.append(Finding("origin-ignored", sentence, "warning"))
     return tuple(findings)
-
-
-def _sides(spacing: list[float]) -> str:
-    return " × ".join(f"{side:.6g}" for side in spacing)

@@ -1,43 +1,78 @@
 """NIfTI files, whose header holds two accounts of the geometry, the qform and the sform.
 
 Where ITK can read the file, its choice between them stands, because landmarks placed in Slicer follow it.
-nibabel reads what ITK refuses or misplaces: sheared grids, voxel sizes that contradict the sform, and NIfTI-2.
+nibabel reads what ITK refuses or misplaces: sheared grids, voxel sizes that contradict the sform, tensors, NIfTI-2,
+and 2D slices that are not axial.
 """
 
+import gzip
 import itertools
 import math
+import struct
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images.completeness import holds_bytes, is_complete
-from itkadapters.images.itk_io import damaged, read_header, read_voxels
-from itkadapters.images.limits import check_geometry, check_size
-from itkadapters.images.nifti_forms import HEADER_BYTES, in_lps_millimetres, partner, read_forms
+from itkadapters.images.completeness import holds_bytes
+from itkadapters.images.itk_io import damaged, read_header
+from itkadapters.images.limits import check_geometry, check_one_volume, check_size
+from itkadapters.images.nifti_forms import (
+    DISPLACEMENT_INTENT,
+    HEADER_BYTES,
+    LABEL_INTENTS,
+    MATRIX_INTENT,
+    SYMMETRIC_INTENT,
+    in_lps_millimetres,
+    partner,
+    read_forms,
+    read_intent,
+)
+from itkadapters.images.nifti_voxels import read_nifti_voxels
 from itkadapters.images.regridding import POSITION_TOLERANCE_MM, is_orthogonal, volume_from_affine
+from itkadapters.images.sampling import voxels_of
+from itkadapters.images.statements import Statements, attach
 from warpsolver.basics import Finding, InputError, MissingPackageError, import_optional
 from warpsolver.basics.arrays import Array, lengths
 
 # The qform's rotation loses half its digits near a half turn, which is the usual orientation of a scan.
 _QFORM_ROUNDING_MM = 1.0
+_AXIAL = 1e-3  # the slope of a slice, which that rounding gives it too
 
 
 @np.errstate(all="ignore")  # A damaged header's numbers may overflow before they are refused.
 def read_nifti(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
     header = read_header(path, "NiftiImageIO", subject)
-    if header is None:
-        return _read_with_nibabel(path, subject)
-    if not is_complete(header):
-        raise damaged(subject)
-    if header.GetDimension() < 3:
-        return read_voxels(header, subject), ()
-    forms = read_forms(path)
-    sform, qform, itk_form = forms.sform, forms.qform, _affine_of(header)
-    if sform is None:
-        return read_voxels(header, subject), (_no_orientation(subject),) if qform is None else ()
+    try:
+        image, findings = _read_with_nibabel(path, subject) if header is None else _read_placed(header, path, subject)
+    except (gzip.BadGzipFile, EOFError, struct.error, zlib.error):
+        raise damaged(subject) from None
+    attach(image, _stated(read_intent(path), voxels_of(image)))
+    return image, findings
 
+
+def _stated(intent: int, voxels: Array) -> Statements:
+    """Only displacements have known axes. The intent "vector" is what ITK gives any components."""
+    if intent == DISPLACEMENT_INTENT and voxels.shape[-1] == voxels.ndim - 1 and voxels.dtype.kind == "f":
+        return Statements(components="vector")
+    if intent in (MATRIX_INTENT, SYMMETRIC_INTENT) and voxels.shape[-1] > 1:
+        return Statements(components="unframed-tensor")
+    return Statements(is_labels=intent in LABEL_INTENTS)
+
+
+def _read_placed(header: sitk.ImageFileReader, path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...]]:
+    forms = read_forms(path)
+    sform, qform = forms.sform, forms.qform
+    if header.GetDimension() < 3:  # ITK would flatten a slice that is not axial onto the axial plane
+        form = qform if sform is None else sform
+        is_axial = form is None or np.abs(form[2, :2]).max() <= _AXIAL * np.abs(form[:, :2]).max()
+        return (read_nifti_voxels(header, subject), ()) if is_axial else _read_with_nibabel(path, subject)
+    if sform is None:
+        return read_nifti_voxels(header, subject), (_no_orientation(subject),) if qform is None else ()
+
+    itk_form = _affine_of(header)
     size = header.GetSize()[:3]
     sform_gap = _largest_gap(sform, itk_form, size)
     if sform_gap > POSITION_TOLERANCE_MM and (qform is None or _is_approximated(sform, qform, forms.sform_is_scanner)):
@@ -45,7 +80,8 @@ def read_nifti(path: Path, subject: str) -> tuple[sitk.Image, tuple[Finding, ...
         return image, (*regridding, _placed_unlike_itk(subject, sform_gap))
     qform_gap = 0.0 if qform is None else _largest_gap(qform, itk_form, size)
     chosen, gap = ("qform", sform_gap) if sform_gap > qform_gap else ("sform", qform_gap)
-    return read_voxels(header, subject), (_forms_disagree(subject, chosen, gap),) if gap > _QFORM_ROUNDING_MM else ()
+    findings = (_forms_disagree(subject, chosen, gap),) if gap > _QFORM_ROUNDING_MM else ()
+    return read_nifti_voxels(header, subject), findings
 
 
 def _is_approximated(sform: Array, qform: Array, is_scanner: bool) -> bool:
@@ -101,27 +137,34 @@ def _read_with_nibabel(path: Path, subject: str) -> tuple[sitk.Image, tuple[Find
     except Exception:  # nibabel's header errors share no base class
         raise damaged(subject) from None
     check_size(file.shape, stored.dtype.itemsize, subject)
-    if math.prod(file.shape[3:]) > 1:
-        raise InputError(
-            f"{subject} holds several volumes (its size is {' × '.join(map(str, file.shape))}); "
-            "save the one to register as a file of its own."
-        )
+    intent = read_intent(path)
+    has_components = intent >= MATRIX_INTENT and len(file.shape) == 5  # they lie along the fifth axis
+    check_one_volume(file.shape[:4] if has_components else file.shape, subject)
     if not holds_bytes(Path(stored.file_like), stored.offset + math.prod(file.shape) * stored.dtype.itemsize):
         raise damaged(subject)
     affine = in_lps_millimetres(file.affine[:3], units)
+    if (*file.shape, 1, 1)[2] == 1 and not affine[:, 2].any():  # a single slice needs no third axis
+        normal = np.cross(*affine[:, :2].T)
+        affine[:, 2] = normal / np.linalg.norm(normal)
     check_geometry(affine[:, :3], affine[:, 3], subject)
     if file.header["sform_code"] <= 0 and file.header["qform_code"] <= 0:
         raise InputError(f"{subject} does not say how it lies in the patient; export it again with its orientation.")
-    return volume_from_affine(_real_values(stored, subject), affine[:, :3], affine[:, 3], subject)
+    voxels = _real_values(stored, subject)
+    stated = _stated(intent, voxels.reshape(*voxels.shape[:3], -1))
+    if stated.components == "vector":
+        voxels = voxels * np.array([-1, -1, 1], voxels.dtype)
+    return volume_from_affine(voxels, affine[:, :3], affine[:, 3], stated, subject)
 
 
 def _real_values(stored: Any, subject: str) -> Array:
-    """Scaled voxels in the order (k, j, i), with colours last."""
-    voxels = np.asarray(stored.get_unscaled()).reshape((*stored.shape, 1, 1)[:3]).T
+    """Scaled voxels in the order (k, j, i), with components last."""
+    voxels = np.asarray(stored.get_unscaled()).reshape(*(*stored.shape, 1, 1)[:3], -1).transpose(2, 1, 0, 3)
+    voxels = voxels[..., 0] if voxels.shape[-1] == 1 else voxels
     if voxels.dtype.names:
         return np.stack([voxels[colour] for colour in voxels.dtype.names], axis=-1)
     if voxels.dtype.kind not in "iuf" or voxels.dtype.itemsize > 8:
         raise InputError(f"{subject} has pixels of the type '{voxels.dtype}'; convert them to plain numbers.")
     if (stored.slope, stored.inter) != (1, 0):
-        return np.asarray(voxels * np.float32(stored.slope) + np.float32(stored.inter), np.float32)
+        real = np.float64 if voxels.dtype.itemsize == 8 else np.float32
+        return np.asarray(voxels * real(stored.slope) + real(stored.inter), real)
     return voxels.astype(voxels.dtype.newbyteorder("="), copy=False)

@@ -1,6 +1,7 @@
 """The qform, sform and intent of a NIfTI header, which ITK does not pass on in full."""
 
 import gzip
+import io
 import struct
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,9 @@ from warpsolver.basics.arrays import Array
 
 HEADER_BYTES = 348
 _NIFTI_2_HEADER_BYTES = 540
-_LABEL_INTENTS = (1002, 1003)  # LABEL, NEURONAME
+INTENT_OFFSET = 68
+LABEL_INTENTS = (1002, 1003)  # LABEL, NEURONAME
+MATRIX_INTENT, SYMMETRIC_INTENT, DISPLACEMENT_INTENT = 1004, 1005, 1006
 _RAS_TO_LPS = np.array([[-1.0], [-1.0], [1.0]])
 _MILLIMETRES_BY_UNIT_CODE = {1: 1000.0, 3: 0.001}
 _SCANNER_CODE = 1
@@ -44,28 +47,38 @@ def is_gzipped(path: Path) -> bool:
         return file.read(2) == b"\x1f\x8b" and path.suffix.lower() == ".gz"
 
 
-def _read_header(path: Path) -> bytes:
-    path = partner(path, ".hdr")
-    with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
+def opened(path: Path) -> io.BufferedIOBase:
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
+
+
+def header_bytes(path: Path) -> bytes:
+    with opened(partner(path, ".hdr")) as file:
         return file.read(_NIFTI_2_HEADER_BYTES)
 
 
-def has_label_intent(path: Path) -> bool:
-    header = _read_header(path)
-    for order in "<>":
-        size = struct.unpack_from(f"{order}i", header)[0]
-        if size == HEADER_BYTES and header[344:347] in (b"n+1", b"ni1"):
-            return struct.unpack_from(f"{order}h", header, 68)[0] in _LABEL_INTENTS
-        if size == _NIFTI_2_HEADER_BYTES == len(header):
-            return struct.unpack_from(f"{order}i", header, 504)[0] in _LABEL_INTENTS
-    return False
+def byte_order(header: bytes) -> str:
+    return "<" if struct.unpack_from("<i", header)[0] in (HEADER_BYTES, _NIFTI_2_HEADER_BYTES) else ">"
+
+
+def is_nifti_1(header: bytes) -> bool:
+    """Not Analyze, which has the same length."""
+    return header[344:347] in (b"n+1", b"ni1")
+
+
+def read_intent(path: Path) -> int:
+    """The code for what the values mean; 0 if there is none."""
+    header = header_bytes(path)
+    if is_nifti_1(header):
+        return int(struct.unpack_from(f"{byte_order(header)}h", header, INTENT_OFFSET)[0])
+    is_nifti_2 = header[4:7] in (b"n+2", b"ni2") and len(header) == _NIFTI_2_HEADER_BYTES
+    return int(struct.unpack_from(f"{byte_order(header)}i", header, 504)[0]) if is_nifti_2 else 0
 
 
 def read_forms(path: Path) -> Forms:
-    header = _read_header(path)
-    if header[344:347] not in (b"n+1", b"ni1"):  # Analyze
+    header = header_bytes(path)
+    if not is_nifti_1(header):
         return Forms()
-    order = "<" if struct.unpack_from("<i", header)[0] == HEADER_BYTES else ">"
+    order = byte_order(header)
     handedness, *spacing = struct.unpack_from(f"{order}4f", header, 76)
     qform_code, sform_code, *numbers = struct.unpack_from(f"{order}2h18f", header, 252)
     quaternion, offset, rows = np.split(np.array(numbers), [3, 6])

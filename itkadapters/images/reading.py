@@ -6,12 +6,14 @@ from itkadapters.images.completeness import is_complete
 from itkadapters.images.formats import PICTURE_READERS, io_for_file
 from itkadapters.images.itk_io import damaged, is_unicode, read_header, read_voxels
 from itkadapters.images.loaded import LoadedImage
+from itkadapters.images.metaimage import read_metaimage
+from itkadapters.images.minc import read_minc
 from itkadapters.images.nifti import read_nifti
-from itkadapters.images.nifti_forms import has_label_intent
+from itkadapters.images.nrrd import read_nrrd
 from itkadapters.images.pictures import read_picture, read_tiff, read_transparent_grey
-from itkadapters.images.segments import holds_labels, read_segments
-from itkadapters.images.statements import Statements, attach
 from warpsolver.basics import InputError
+
+_VOLUME_READERS = {"NiftiImageIO": read_nifti, "MetaImageIO": read_metaimage, "MINCImageIO": read_minc}
 
 
 def read_file(path: Path, subject: str) -> LoadedImage:
@@ -24,9 +26,10 @@ def read_file(path: Path, subject: str) -> LoadedImage:
         )
     if not is_unicode(path):
         raise InputError(f"The path {str(path)!a} is not valid Unicode, which ITK cannot open; rename it.")
-    if io == "NiftiImageIO":
-        image, findings = read_nifti(path, subject)
-        attach(image, Statements(is_labels=has_label_intent(path)))
+    if io == "NrrdImageIO":
+        return read_nrrd(path, subject)
+    if io in _VOLUME_READERS:
+        image, findings = _VOLUME_READERS[io](path, subject)
         return LoadedImage(image, path.name, findings)
     if io == "TIFFImageIO":
         image, findings = read_tiff(path, subject)
@@ -37,7 +40,5 @@ def read_file(path: Path, subject: str) -> LoadedImage:
     elif io in PICTURE_READERS:
         image, findings = read_picture(header, subject)
     else:
-        image, segments = read_voxels(header, subject), read_segments(header)
-        attach(image, Statements(is_labels=holds_labels(segments)))
-        return LoadedImage(image, path.name, segments=segments)
+        return LoadedImage(read_voxels(header, subject), path.name)
     return LoadedImage(image, path.name, findings, is_picture=image.GetDimension() == 2)

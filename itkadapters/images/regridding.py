@@ -5,8 +5,11 @@ import functools
 import numpy as np
 import SimpleITK as sitk
 
+from itkadapters.images.gaps import gaps_of
 from itkadapters.images.labels import content_of
 from itkadapters.images.limits import check_size
+from itkadapters.images.loaded import Alteration
+from itkadapters.images.statements import Statements, attach
 from warpsolver.basics import Finding
 from warpsolver.basics.arrays import Array, lengths
 
@@ -25,15 +28,15 @@ def is_orthogonal(steps: Array) -> bool:
 
 
 def volume_from_affine(
-    voxels: Array, steps: Array, origin: Array, subject: str
+    voxels: Array, steps: Array, origin: Array, stated: Statements, subject: str
 ) -> tuple[sitk.Image, tuple[Finding, ...]]:
     """The volume whose voxel (i, j, k) lies at `origin + steps @ (i, j, k)`."""
     positions = origin + np.outer(np.arange(len(voxels)), steps[:, 2])
-    return volume_from_slices(voxels, steps[:, :2], positions, float(np.linalg.norm(steps[:, 2])), subject)
+    return volume_from_slices(voxels, steps[:, :2], positions, float(np.linalg.norm(steps[:, 2])), stated, subject)
 
 
 def volume_from_slices(
-    voxels: Array, pixel_steps: Array, positions: Array, thickness: float, subject: str
+    voxels: Array, pixel_steps: Array, positions: Array, thickness: float, stated: Statements, subject: str
 ) -> tuple[sitk.Image, tuple[Finding, ...]]:
     """The volume whose voxel `voxels[k, j, i]` lies at `positions[k] + pixel_steps @ (i, j)`.
 
@@ -60,13 +63,14 @@ def volume_from_slices(
         findings.append(_gap_finding(depths, spacing[2], subject))
     if findings:
         shifts = offsets[:, :2] if tilted else np.zeros_like(offsets[:, :2])
-        voxels, corner = _regrid(voxels, in_plane, shifts, depths, new_depths, subject)
+        voxels, corner = _regrid(voxels, in_plane, shifts, depths, new_depths, stated, subject)
         origin = origin + direction[:, :2] @ corner
 
     image = sitk.GetImageFromArray(voxels, isVector=voxels.ndim == 4)
     image.SetOrigin(origin.tolist())
     image.SetSpacing(spacing.tolist())
     image.SetDirection(direction.ravel().tolist())
+    attach(image, stated)
     return image, tuple(findings)
 
 
@@ -87,7 +91,7 @@ def _even_depths(depths: Array) -> Array:
 
 
 def _regrid(
-    voxels: Array, in_plane: Array, shifts: Array, depths: Array, new_depths: Array, subject: str
+    voxels: Array, in_plane: Array, shifts: Array, depths: Array, new_depths: Array, stated: Statements, subject: str
 ) -> tuple[Array, Array]:
     """Voxels on a grid that holds every slice whole, and that grid's corner in the plane of the first slice."""
     pixel = np.diag(in_plane)
@@ -98,28 +102,53 @@ def _regrid(
     size = [int(n) for n in last - first + 1]
     check_size([*size, len(new_depths)], voxels[0, 0, 0].nbytes, f"{subject}, on a regular grid,")
 
-    labels = content_of(voxels if voxels.ndim == 4 else voxels[..., None]) == "labels"
-    background = float(np.median(voxels[:, [0, 0, -1, -1], [0, -1, 0, -1]].astype(float)))
-    working_type = np.result_type(voxels.dtype, np.float32)
+    components = voxels if voxels.ndim == 4 else voxels[..., None]
+    labels = stated.is_labels or content_of(components) == "labels"
+    gaps = None if labels else gaps_of(components, stated)
+    background = _background(voxels, stated)
     to_index = np.linalg.inv(in_plane)
 
-    @functools.lru_cache(maxsize=2)
-    def upright(k: int) -> Array:
-        piece = sitk.GetImageFromArray(voxels[k].astype(working_type), isVector=voxels.ndim == 4)
+    def moved(k: int, values: Array, interpolator: int, outside: float) -> Array:
         transform = sitk.AffineTransform(
             (to_index * pixel).ravel().tolist(), (to_index @ (first * pixel - shifts[k])).tolist()
         )
-        interpolator = sitk.sitkNearestNeighbor if labels else sitk.sitkLinear
-        moved = sitk.Resample(piece, size, transform, interpolator, defaultPixelValue=background)
-        return np.asarray(sitk.GetArrayFromImage(moved))
+        piece = sitk.GetImageFromArray(values.reshape(voxels.shape[1:]), isVector=voxels.ndim == 4)
+        piece = sitk.Resample(piece, size, transform, interpolator, defaultPixelValue=outside)
+        return np.asarray(sitk.GetArrayFromImage(piece)).reshape(*size[::-1], -1)
+
+    @functools.lru_cache(maxsize=2)
+    def upright(k: int) -> Array:
+        """Slice k on the new grid; if there are gaps, its weighed values and their weights."""
+        working_type = np.result_type(voxels.dtype, np.float32)
+        if gaps is None:
+            return moved(k, components[k].astype(working_type), sitk.sitkLinear, background)
+        outside = gaps.weighed(np.full(components.shape[-1], background, working_type))
+        parts = zip(gaps.weighed(components[k]), outside, strict=True)
+        return np.stack([moved(k, part.astype(working_type), sitk.sitkLinear, float(fill[0])) for part, fill in parts])
+
+    def slice_at(place: float) -> Array:
+        below, share = int(place), place % 1
+        if labels:
+            return moved(below, components[below], sitk.sitkNearestNeighbor, background)
+        piece = (1 - share) * upright(below) + share * upright(below + 1) if share else upright(below)
+        if gaps is not None:
+            nearest = moved(round(place), components[round(place)], sitk.sitkNearestNeighbor, background)
+            piece = gaps.mean(piece[0], piece[1], nearest)
+        return piece if voxels.dtype.kind == "f" else np.rint(piece)
 
     result = np.empty((len(new_depths), *size[::-1], *voxels.shape[3:]), voxels.dtype)
     places = np.interp(new_depths, depths, np.arange(len(depths))).round(0 if labels else 3)
     for k, place in enumerate(places.tolist()):
-        below, share = int(place), place % 1
-        piece = (1 - share) * upright(below) + share * upright(below + 1) if share else upright(below)
-        result[k] = piece if voxels.dtype.kind == "f" else np.rint(piece)
+        result[k] = slice_at(place).reshape(result.shape[1:])
     return result, first * pixel
+
+
+def _background(voxels: Array, stated: Statements) -> float:
+    """For the wedges that no slice reaches. A value that occurs, since halfway between two labels lies a third."""
+    if stated.padding is not None:
+        return stated.padding
+    corners = np.sort(voxels[:, [0, 0, -1, -1], [0, -1, 0, -1]], axis=None)
+    return float(corners[(len(corners) - 1) // 2])
 
 
 def _shear_finding(offsets: Array, tilted: bool, subject: str) -> Finding:
@@ -130,7 +159,7 @@ def _shear_finding(offsets: Array, tilted: bool, subject: str) -> Finding:
     else:
         cause = "is sheared within its slices"
     sentence = f"{subject} {cause}, so it was resampled onto a rectangular grid in its true place."
-    return Finding("regridded-tilt", sentence)
+    return Alteration("regridded-tilt", sentence)
 
 
 def _gap_finding(depths: Array, step: float, subject: str) -> Finding:

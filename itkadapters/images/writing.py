@@ -12,10 +12,15 @@ import SimpleITK as sitk
 
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.compression import write_gzip
+from itkadapters.images.directions import DIRECTED
 from itkadapters.images.formats import io_for_suffix
 from itkadapters.images.geometry import grid_of, set_geometry
 from itkadapters.images.itk_io import is_unicode, quiet_itk, read_header, without_metadata
+from itkadapters.images.nifti_forms import DISPLACEMENT_INTENT, INTENT_OFFSET, SYMMETRIC_INTENT
+from itkadapters.images.nrrd import TENSOR_KINDS
+from itkadapters.images.nrrd_header import copy_with_fields, read_nrrd_header
 from itkadapters.images.segments import fields_on, keeps_segments
+from itkadapters.images.statements import statements_of
 from warpsolver.basics import OutputError, list_in_words
 
 _TIFF_TYPES = ("uint8", "int8", "uint16", "int16", "float32")
@@ -57,6 +62,8 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mappi
             _write_with_itk(image, path, fields_on(image, segments) if segments and keeps_segments(path) else {})
         if suffix == ".png":
             _restore_png_spacing(image, path)
+        elif suffix == ".nrrd":
+            _state_nrrd_kind(image, path)
     except OSError as error:
         raise OutputError(
             f"{path.name} could not be written ({error.strerror or error}); check the folder and its free space."
@@ -67,6 +74,11 @@ def _loss(image: sitk.Image, suffix: str) -> str | None:
     """What of the image the format could not keep."""
     if suffix in NIFTI_SUFFIXES and max(image.GetSize()) > _LONGEST_NIFTI_SIDE:
         return f"a side longer than {_LONGEST_NIFTI_SIDE} voxels"
+    kind = statements_of(image).components
+    if (kind in ("tensor", "covariant-vector") and suffix != ".nrrd") or (
+        kind == "vector" and suffix in _PICTURE_TYPES
+    ):
+        return f"the meaning of a {kind.replace('-', ' ')}'s components"
     if suffix not in _PICTURE_TYPES:
         return None
     if image.GetDimension() != 2:
@@ -114,6 +126,20 @@ def _restore_png_spacing(image: sitk.Image, path: Path) -> None:
         file.write(content[start + length + 12 :])
 
 
+def _state_nrrd_kind(image: sitk.Image, path: Path) -> None:
+    """ITK calls any components a vector, and names no axes for them."""
+    kind, d, count = statements_of(image).components, image.GetDimension(), image.GetNumberOfComponentsPerPixel()
+    if kind == "unstated" or count == 1:
+        return
+    name = TENSOR_KINDS[d, count] if kind == "tensor" else kind if kind in DIRECTED else "list"
+    fields = {"kinds": " ".join([name, *["domain"] * d])}
+    if kind in DIRECTED:
+        fields["measurement frame"] = " ".join(f"({','.join(map(str, axis))})" for axis in np.eye(d, dtype=int))
+    stated = path.with_name(f"{path.name}.kind")
+    copy_with_fields(path, read_nrrd_header(path), fields, stated)
+    stated.replace(path)
+
+
 def _nifti_pieces(image: sitk.Image) -> Iterator[memoryview]:
     """The bytes that ITK would write, without its copy of the voxels."""
     yield memoryview(_nifti_header(image))
@@ -121,8 +147,9 @@ def _nifti_pieces(image: sitk.Image) -> Iterator[memoryview]:
     if voxels.ndim == image.GetDimension():
         yield voxels.data
         return
-    for component in np.moveaxis(voxels, -1, 0):
-        yield from (np.ascontiguousarray(piece).data for piece in component)
+    is_ras = statements_of(image).components == "vector"  # as the intent of a displacement requires
+    for axis, component in enumerate(np.moveaxis(voxels, -1, 0)):
+        yield from (np.ascontiguousarray(-piece if is_ras and axis < 2 else piece).data for piece in component)
 
 
 def _nifti_header(image: sitk.Image) -> bytearray:
@@ -134,4 +161,9 @@ def _nifti_header(image: sitk.Image) -> bytearray:
         _write_with_itk(tiny, Path(folder, "header.nii"), {})
         header = bytearray(Path(folder, "header.nii").read_bytes()[:_NIFTI_HEADER_BYTES])
     struct.pack_into(f"={image.GetDimension()}h", header, _NIFTI_SIZE_OFFSET, *image.GetSize())
+    kind = statements_of(image).components
+    if kind == "vector":
+        struct.pack_into("=h", header, INTENT_OFFSET, DISPLACEMENT_INTENT)
+    elif kind == "unframed-tensor" and image.GetNumberOfComponentsPerPixel() == 6:
+        struct.pack_into("=3fh", header, INTENT_OFFSET - 12, 3, 0, 0, SYMMETRIC_INTENT)  # after its size, 3 × 3
     return header

@@ -6,6 +6,8 @@ from numbers import Real
 import numpy as np
 import SimpleITK as sitk
 
+from itkadapters.images.directions import DIRECTED
+from itkadapters.images.gaps import has_unfinite
 from itkadapters.images.labels import Content, content_of
 from itkadapters.images.sampling import AIR, AIR_RANGE, border_of, looks_like_ct, sample_of
 from itkadapters.images.statements import statements_of
@@ -18,7 +20,10 @@ _NEAR_AN_END = 0.25  # of the range of values
 
 def judge_content(image: sitk.Image, voxels: Array, modality: str | None) -> Content:
     """Whether the image's `voxels`, (*shape, components), name regions or measure something."""
-    return "labels" if modality == "SEG" or statements_of(image).is_labels else content_of(voxels)
+    stated = statements_of(image)
+    if stated.is_labels or (modality == "SEG" and voxels.dtype.kind != "f"):  # a fractional one holds shares
+        return "labels"
+    return "intensities" if stated.components in DIRECTED else content_of(voxels)
 
 
 def choose_interpolation(asked: str, voxels: Array, content: Content) -> tuple[str, list[Finding]]:
@@ -37,7 +42,7 @@ def choose_interpolation(asked: str, voxels: Array, content: Content) -> tuple[s
             "labels; if it is a label map, give --interpolation nearest."
         )
         return "linear", [Finding("may-be-labels", sentence, "warning")]
-    if asked == "bspline" and voxels.dtype.kind in "fc" and not np.isfinite(voxels.sum()):
+    if asked == "bspline" and has_unfinite(voxels):
         sentence = (
             "The image has voxels that are not numbers, which a B-spline would spread everywhere, "
             "so it was interpolated linearly."
@@ -58,6 +63,8 @@ def choose_background(asked: float | None, voxels: Array, labels: bool, modality
         _check_background(asked, voxels.dtype)
         return np.full(voxels.shape[-1], asked, voxels.dtype), f"{asked:g}, as asked"
     zero = np.zeros(voxels.shape[-1], voxels.dtype), "0"
+    if voxels.dtype.kind == "f" and np.isnan(voxels[np.ix_(*[[0, -1]] * (voxels.ndim - 1))]).mean() > 0.5:
+        return np.full(voxels.shape[-1], np.nan, voxels.dtype), "NaN, like the image's own surround"
     sample, border = sample_of(voxels), border_of(voxels)
     if np.iscomplexobj(voxels) or not len(sample) or not len(border):
         return zero

@@ -7,11 +7,14 @@ overwrite. It fills `out`, (*box, components). What it gives outside the image i
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy
 
 from warpsolver.basics.arrays import Array
+
+Reader = Callable[[Array, Array, Array], None]
 
 _TIE = 1e-3  # voxels: a point halfway between two takes the later one, whatever the rounding noise
 _SPLINE_MARGIN = 14  # voxels; a cut edge changes the coefficients by 0.27 to this power
@@ -48,7 +51,7 @@ def read_linear(voxels: Array, indices: Array, out: Array) -> None:
     steps = [(math.prod(voxels.shape[axis + 1 :]), indices[axis]) for axis in axes]
     for component in range(voxels.shape[-1]):
         values = _blend(voxels.reshape(-1)[component:], positions, steps)
-        _store(values, out[..., component], may_overshoot=out.itemsize == 8)
+        store(values, out[..., component], may_overshoot=out.itemsize == 8)
 
 
 def _blend(flat: Array, positions: Array, steps: list[tuple[int, Array]]) -> Array:
@@ -82,7 +85,7 @@ def read_bspline(voxels: Array, indices: Array, out: Array) -> None:
     crop, dtype = voxels[tuple(map(slice, first, stop))], np.result_type(voxels, np.float64)
     for component in range(voxels.shape[-1]):
         values = scipy.ndimage.map_coordinates(crop[..., component], indices, output=dtype, order=3, mode="mirror")
-        _store(values, out[..., component], may_overshoot=True)
+        store(values, out[..., component], may_overshoot=True)
 
 
 def _positions(voxels: Array, whole_indices: Array) -> Array:
@@ -95,7 +98,8 @@ def _positions(voxels: Array, whole_indices: Array) -> Array:
     return positions.astype(np.intp, copy=False)
 
 
-def _store(values: Array, out: Array, may_overshoot: bool) -> None:
+def store(values: Array, out: Array, may_overshoot: bool) -> None:
+    """Round `values`, in place, if `out` holds whole numbers."""
     if out.dtype.kind in "iu":
         np.rint(values, out=values)
         if may_overshoot:

@@ -1,18 +1,25 @@
 """Resampling, block by block: only one block's displacements exist at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.images import filled_image, grid_of
+from itkadapters.images.directions import DIRECTED
+from itkadapters.images.gaps import Gaps, gaps_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.sampling import voxels_of
+from itkadapters.images.statements import Statements, attach, statements_of
+from itkadapters.resampling.around_gaps import around_gaps
+from itkadapters.resampling.averaging import averaging, sample_counts
 from itkadapters.resampling.choosing import choose_background, choose_interpolation, judge_content
-from itkadapters.resampling.interpolation import is_outside, read_bspline, read_linear, read_nearest
-from warpsolver.basics import Finding, InputError, Progress, no_progress
+from itkadapters.resampling.footprints import Footprints
+from itkadapters.resampling.interpolation import Reader, is_outside, read_bspline, read_linear, read_nearest
+from itkadapters.resampling.turning import on_directions, turn
+from warpsolver.basics import Finding, InputError, Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array
 from warpsolver.basics.threads import in_threads
 from warpsolver.geometry import Grid
@@ -21,7 +28,7 @@ from warpsolver.mappings import Mapping
 from warpsolver.mappings.on_grids import displacement_in_blocks
 
 _STAGE = "Resampling the image"
-_READERS = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
+_READERS: dict[str, Reader] = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
 _PIECE_VOXELS = 1 << 17
 _SPLINE_PIECE_VOXELS = 1 << 19
 _FIELD_SHARE = 0.3  # of the time
@@ -40,7 +47,8 @@ def resample(
 ) -> tuple[sitk.Image, list[Finding]]:
     """The image whose voxel at x on `grid` is `moving` at mapping(x), in the same pixel type.
 
-    `modality` is DICOM's, if known. Beyond the input and the output this needs about 300 MB.
+    `modality` is DICOM's, if known. Beyond the input and the output this needs about 300 MB, and three bytes a
+    voxel for an image with missing values.
     """
     source = grid_of(moving)
     if source.dimension != grid.dimension:
@@ -51,14 +59,31 @@ def resample(
     voxels = voxels_of(moving)
     check_size(grid.size, voxels.shape[-1] * voxels.itemsize, "The resampled image")
     content = judge_content(moving, voxels, modality)
-    interpolation, findings = choose_interpolation(interpolation, voxels, content)
+    method, findings = choose_interpolation(interpolation, voxels, content)
     fill_value, fill_name = choose_background(background, voxels, content == "labels", modality)
+    stated, footprints = statements_of(moving), Footprints.of(mapping, grid, source)
 
-    warper = _Warper(voxels, source, _READERS[interpolation], fill_value)
+    read = _READERS[method]
+    if method != "nearest":
+        if gaps := gaps_of(voxels, stated):
+            read = around_gaps(read, voxels, gaps)
+        counts = sample_counts(footprints.typical, grid.shape, source.shape)
+        averages = interpolation == "auto" and not np.iscomplexobj(voxels)
+        if averages and max(counts) > 1:
+            read = averaging(read, footprints.typical, counts, gaps)
+        findings += _on_gaps(gaps) + _on_coarseness(counts, averages)
+    warper = _Warper(voxels, source, read, fill_value, wants_blocks=method == "bspline")
+
+    def fill(out: Array) -> None:
+        out, split = out.reshape(*grid.shape, -1), 0.5 if stated.components in DIRECTED else 1
+        warper.fill(mapping, grid, out, share_of(progress, 0, split))
+        if stated.components in DIRECTED:
+            turn(out, stated.components, mapping, grid, fill_value, share_of(progress, split, 1, _STAGE))
+
     components = voxels.shape[-1] if "vector" in moving.GetPixelIDTypeAsString() else None
-    image = filled_image(
-        grid, components, lambda out: warper.fill(mapping, grid, out.reshape(*grid.shape, -1), progress), voxels.dtype
-    )
+    image = filled_image(grid, components, fill, voxels.dtype)
+    attach(image, Statements(padding=stated.padding, components=stated.components))
+    findings += on_directions(voxels, stated.components, footprints.jacobians)
     return image, findings + _coverage_findings(warper, mapping, grid, fill_name)
 
 
@@ -66,8 +91,9 @@ def resample(
 class _Warper:
     voxels: Array
     source: Grid
-    read: Callable[[Array, Array, Array], None]
+    read: Reader
     background: Array
+    wants_blocks: bool  # a B-spline filters a margin around each piece
     outside: int = 0
     undefined: int = 0
 
@@ -93,7 +119,7 @@ class _Warper:
         to_index = np.linalg.inv(self.source.steps)[::-1]
         slopes = (to_index @ block.steps)[:, ::-1]
         origin = to_index @ (block.origin - self.source.origin)
-        if self.read is read_bspline:
+        if self.wants_blocks:
             pieces = blocks_of(block.shape, _SPLINE_PIECE_VOXELS)
         else:
             pieces = bars_of(block.shape, _PIECE_VOXELS)
@@ -140,6 +166,24 @@ def _tolerance(mapping: Mapping, grid: Grid, source: Grid) -> float:
     sides = [np.where(np.array(each.size) > 1, each.spacing, 2 * each.spacing) for each in (grid, source)]
     finest = Grid(grid.size, grid.origin, np.minimum(*sides), grid.direction)
     return mapping.resampling_tolerance(finest)
+
+
+def _on_gaps(gaps: Gaps | None) -> list[Finding]:
+    if gaps is None or gaps.opaque is not None:
+        return []
+    which = "that are not numbers" if gaps.padding is None else f"with its padding value ({gaps.padding:g})"
+    sentence = f"The image's voxels {which} hold no measurement, so they were kept as such and blended with no others."
+    return [Finding("missing-values", sentence)]
+
+
+def _on_coarseness(counts: tuple[int, ...], averages: bool) -> list[Finding]:
+    if max(counts) == 1:
+        return []
+    covers = f"Each voxel of the result covers about {' × '.join(map(str, counts[::-1]))} of the finer image"
+    if averages:
+        return [Finding("averaged", f"{covers}, so it holds their average; linear interpolation samples its centre.")]
+    sentence = f"{covers}, but the interpolation asked for samples only its centre; auto averages them."
+    return [Finding("undersampled", sentence)]
 
 
 def _coverage_findings(warper: _Warper, mapping: Mapping, grid: Grid, fill_name: str) -> list[Finding]:

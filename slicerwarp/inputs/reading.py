@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from itkadapters.image_loading import load_image
 from itkadapters.images.itk_images import ItkImage
+from itkadapters.images.loaded import Alteration
 from itkadapters.landmarks import reading
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.lists import Coordinates, Landmarks, Side, make_landmarks
@@ -25,12 +26,12 @@ def is_path(source: object) -> TypeGuard[PathLike]:
 
 
 class SlicerWarpWarning(UserWarning):
-    """A finding of severity "warning", from a function that has nowhere else to put it."""
+    """A finding of severity "warning", or on changed voxels, from a function that has nowhere else to put it."""
 
 
 def announce(findings: Iterable[Finding]) -> None:
     for finding in findings:
-        if finding.severity == "warning":
+        if finding.severity == "warning" or isinstance(finding, Alteration):
             warnings.warn(str(finding), SlicerWarpWarning, stacklevel=3)
 
 
@@ -60,7 +61,9 @@ def read_landmarks(
         side: "fixed" or "moving", for a file of pairs.
         encoding: For a file that is neither UTF-8 nor UTF-16.
     """
-    on = None if image is None else load_image(image).image
+    loaded = None if image is None else load_image(image)
+    announce(loaded.findings if loaded else ())
+    on = loaded.image if loaded else None
     return reading.read_landmarks(
         path, image=on, coordinates=coordinates, list_name=list_name, side=side, encoding=encoding
     )

@@ -214,7 +214,7 @@ def test_nan_voxel_is_not_spread_by_a_bspline():
     voxels = texture(plain_grid(30, 30))
     voxels[9, 9] = np.nan
     result, findings = resampled(sitk.GetImageFromArray(voxels), shift(0.3, 0.3), interpolation="bspline")
-    assert np.isnan(result).sum() == 4
+    assert np.argwhere(np.isnan(result)).tolist() == [[9, 9]]
     assert "interpolation-changed" in findings
 
 
