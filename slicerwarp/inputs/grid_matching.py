@@ -10,7 +10,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.images.geometry import blank_image, set_geometry
+from itkadapters.images.geometry import blank_image, scaled, set_geometry
 from itkadapters.images.limits import check_size
 from itkadapters.images.statements import Statements, attach, statements_of
 from warpsolver.basics import Finding
@@ -75,6 +75,11 @@ def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: boo
     own = ImageGrid.of(loaded.image)
     if known is None or own.dimension != known.dimension or same_grid(own, known):
         return loaded
+    itk_scales = statements_of(loaded.image).itk_scales
+    if may_move and itk_scales and same_grid(in_itk := scaled(own, np.array(itk_scales)), known):
+        sentence = f"{subject} was put where ITK reads it, not where its file says, since the warp was made there."
+        moved = replace(loaded, image=with_geometry(loaded.image, in_itk))
+        return _with_finding(moved, Finding("geometry-matched", sentence))
     if own.unit_mm and isinstance(known, ImageGrid) and known.unit_mm:  # both scales are true
         return loaded
     unplaced = has_no_geometry(own) if own.dimension == 3 else not own.origin.any()
@@ -109,6 +114,7 @@ def matched(loaded: LoadedImage, known: Grid | None, subject: str, may_move: boo
 def with_geometry(image: sitk.Image, grid: Grid) -> sitk.Image:
     placed = sitk.Image(image)
     set_geometry(placed, grid)
+    attach(placed, statements_of(image).of_values)  # the copy that this makes has no metadata
     return placed
 
 
