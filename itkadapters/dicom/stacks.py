@@ -206,7 +206,7 @@ def _by_volume(frames: list[Frame], mark: str) -> list[tuple[list[Frame], str]]:
 def _by_turns(frames: list[Frame], mark: str) -> list[tuple[list[Frame], str]]:
     """Split volumes whose slices lie between each other's. An MR's odd and even slices, which abut, stay together."""
     gaps, thickness = np.diff(depths_of(frames)), frames[0].measure("SliceThickness")
-    if thickness is None or (gaps < _ABUTTING * thickness).mean() >= _LEAST_TURNS:
+    if thickness is None or (gaps < _ABUTTING * thickness).sum() >= _LEAST_TURNS * len(gaps):
         for keyword, group, wording in _TURN_MARKS:
             if (thickness or keyword not in _SLICE_TIMES) and (parts := _taking_turns(frames, keyword, group)):
                 return _marked(parts, mark, keyword, group, wording)

@@ -3,9 +3,10 @@
 import gzip
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import SimpleITK as sitk
@@ -44,7 +45,8 @@ _SIGNS_TO_LPS = {
     **dict.fromkeys(("ras", "right-anterior-superior"), (-1, -1, 1)),
     **dict.fromkeys(("las", "left-anterior-superior"), (1, -1, 1)),
 }
-_GZIP = ("gz", "gzip")
+_GZIP, _TEXT = ("gz", "gzip"), ("ascii", "text", "txt")
+_LONGEST_NUMBER = 500
 _BLOCK_BYTES = 1 << 20
 
 
@@ -53,9 +55,9 @@ def read_nrrd(path: Path, subject: str) -> LoadedImage:
     own = read_nrrd_header(path)
     if (encoding := own.fields.get("encoding", "").lower()) in ("bz2", "bzip2"):
         raise InputError(f"{subject} is compressed with bzip2, which ITK cannot decode; save it raw or with gzip.")
-    if not own.is_safe_to_parse:
-        raise damaged(subject)
     try:
+        if not own.is_safe_to_parse or (encoding in _TEXT and _has_endless_number(path, own)):
+            raise damaged(subject)
         with _as_itk_reads_it(path, own) as readable:
             header = read_header(readable, "NrrdImageIO", subject)
             if header is None or not is_complete(header):
@@ -63,11 +65,13 @@ def read_nrrd(path: Path, subject: str) -> LoadedImage:
             check_one_volume(header.GetSize(), subject)
             image, segments = read_voxels(header, subject), read_segments(header)
         if encoding in _GZIP:
-            _verify_checksum(path, own, subject)
+            _verify_checksum(path, own)
         _place(image, own)
         kind = "channels" if segments and image.GetNumberOfComponentsPerPixel() > 1 else _components(image, own)
         image, findings = _in_lps_axes(image, kind, own, subject) if kind in DIRECTED else (image, ())
-    except (ValueError, IndexError, TypeError):
+    except FileNotFoundError:
+        raise damaged(subject, CHECK_VOXEL_FILE) from None
+    except (ValueError, IndexError, TypeError, EOFError, gzip.BadGzipFile, zlib.error):
         raise damaged(subject) from None
     state(image, is_labels=holds_labels(segments), components=kind)
     return LoadedImage(image, path.name, (*convert_units(image, _units(own), subject), *findings), segments=segments)
@@ -107,30 +111,39 @@ def _as_itk_reads_it(path: Path, own: NrrdHeader) -> Iterator[Path]:
         yield copy
 
 
-def _verify_checksum(path: Path, own: NrrdHeader, subject: str) -> None:
-    """ITK stops inflating once it has enough bytes, which may be other ones."""
+def _voxel_files(path: Path, own: NrrdHeader) -> Iterator[BinaryIO]:
+    """Each open where its voxels start."""
     name = own.fields.get("datafile")
     if name and not (path.parent / name).is_file():  # a list or a pattern of files
         listed = own.lines[own.lines.index(next(line for line in own.lines if name in line)) + 1 :]
         files = [path.parent / line for line in listed] if name.startswith("LIST") else _numbered(path.parent, name)
     else:
         files = [path.parent / name if name else path]
-    try:
-        for each in files:
-            with each.open("rb") as file:
-                file.seek(0 if name else own.length)
-                for _ in range(int(own.fields.get("lineskip", 0))):
-                    file.readline()
-                with gzip.open(file) as stream:
-                    while stream.read(_BLOCK_BYTES):
-                        pass
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise (damaged(subject, CHECK_VOXEL_FILE) if name else damaged(subject)) from None
+    for each in files:
+        with each.open("rb") as file:
+            file.seek(0 if name else own.length)
+            for _ in zip(range(int(own.fields.get("lineskip", 0))), iter(file.readline, b""), strict=False):
+                pass
+            yield file
 
 
-def _numbered(folder: Path, pattern: str) -> list[Path]:
+def _has_endless_number(path: Path, own: NrrdHeader) -> bool:
+    """ITK reads each number of a text into a fixed buffer."""
+    lines = (line for file in _voxel_files(path, own) for line in file)
+    return any(len(word) > _LONGEST_NUMBER for line in lines if len(line) > _LONGEST_NUMBER for word in line.split())
+
+
+def _verify_checksum(path: Path, own: NrrdHeader) -> None:
+    """ITK stops inflating once it has enough bytes, which may be other ones."""
+    for file in _voxel_files(path, own):
+        with gzip.open(file) as stream:
+            while stream.read(_BLOCK_BYTES):
+                pass
+
+
+def _numbered(folder: Path, pattern: str) -> Iterable[Path]:
     form, first, last, step = pattern.split()[:4]
-    return [folder / (form % k) for k in range(int(first), int(last) + (1 if int(step) > 0 else -1), int(step))]
+    return (folder / (form % k) for k in range(int(first), int(last) + (1 if int(step) > 0 else -1), int(step)))
 
 
 def _place(image: sitk.Image, own: NrrdHeader) -> None:

@@ -18,7 +18,7 @@ def around_gaps(read: Reader, voxels: Array, gaps: Gaps) -> Reader:
     def read_around(voxels: Array, indices: Array, out: Array) -> None:
         on_rim = np.empty((*indices.shape[1:], 1), bool)
         read_nearest(rim, indices.copy(), on_rim)
-        places = np.nonzero(on_rim[..., 0])
+        places = np.unravel_index(np.flatnonzero(on_rim), indices.shape[1:])
         again = np.nan_to_num(np.array([along[places] for along in indices]))
         read(voxels, indices, out)
         if again.size:
@@ -45,8 +45,8 @@ def _grown(mask: Array, reach: int) -> Array:
     """In place. Shifts are many times faster than SciPy's dilation."""
     for axis, _ in itertools.product(range(mask.ndim - 1), range(reach)):
         along = np.moveaxis(mask, axis, 0)
-        along[1:] |= along[:-1].copy()
-        along[:-1] |= along[1:].copy()
+        along[1:] |= along[:-1].copy("K")
+        along[:-1] |= along[1:].copy("K")
     return mask
 
 

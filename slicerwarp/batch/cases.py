@@ -51,7 +51,7 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
         text = read_text(path, shared["encoding"])
     header, *rows = _from_header(split_table(text.content, path.name).rows, path.name)
     columns, unused = _columns(header, ["case", *INPUTS, *parsers], path.name)
-    rows = [row for row in rows if not row.is_comment and row.cells != header.cells]
+    rows = [row for row in rows if not (row.is_comment or row.cells[0].startswith("```") or row.cells == header.cells)]
     home, paths = path.absolute().parent, [columns[column] for column in REQUIRED]
     skipped = annotation_rows(rows, paths, columns.get("case"), lambda cell: os.path.exists(_located(cell, home)))  # noqa: PTH110 - takes any text
     rows = [row for row in rows if row not in skipped]

@@ -82,6 +82,7 @@ def images(folder):
     tifffile.imwrite(folder / "rgb.tif", np.moveaxis(voxels, 0, -1), photometric="rgb")
     tifffile.imwrite(folder / "palette.tif", voxels[0] % 3, colormap=np.ones((3, 256), "u2"))
     (folder / "tensor.nrrd").write_bytes(NRRD.encode() + np.ones(48, "<f4").tobytes())
+    (folder / "text.nrrd").write_text(NRRD.replace("raw", "ascii") + "1 2 3 4 5 6\n" * 8)
     return [(path, load_image) for path in sorted(folder.iterdir())]
 
 

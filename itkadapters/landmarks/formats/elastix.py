@@ -8,22 +8,30 @@ from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.lists import check_count
 from warpsolver.basics import InputError
 
-_KEYWORD_AND_COUNT = re.compile(r"\s*+(point|index)\s++(\d{1,9})[ \t]*+(?:\n|\Z)", re.IGNORECASE)
+_TITLE = r"(?:[^\n]{0,200}+\n){0,5}?"
+_COMMENTS = r"(?:\s*+(?:#|//)[^\n]*+\n){0,20}+\s*+"
 _NUMBER = r"[-+.\d][-+.,\deE]*+"
-_COUNT_AND_POINT = re.compile(rf"\s*+()(\d{{1,9}})[ \t]*+\n\s*+{_NUMBER}(?:[ \t]++{_NUMBER}){{1,2}}[ \t]*+(?:\n|\Z)")
+_LINE_END = r"[ \t]*+(?:\n|\Z)"
+_KEYWORD_AND_COUNT = re.compile(rf"{_TITLE}{_COMMENTS}(point|index)\s++(\d{{1,9}}){_LINE_END}", re.IGNORECASE)
+_COUNT_ALONE = re.compile(
+    rf"{_COMMENTS}()(\d{{1,9}}){_LINE_END}(?=\s*+{_NUMBER}(?:[ \t]++{_NUMBER}){{1,2}}{_LINE_END})"
+)
 
 
 def is_elastix(content: str) -> bool:
-    return bool(_KEYWORD_AND_COUNT.match(content) or _COUNT_AND_POINT.match(content))
+    return _start_of(content) is not None
+
+
+def _start_of(content: str) -> re.Match[str] | None:
+    return _KEYWORD_AND_COUNT.match(content) or _COUNT_ALONE.match(content)
 
 
 def parse_elastix(content: str, name: str) -> PointList:
-    start = _KEYWORD_AND_COUNT.match(content) or _COUNT_AND_POINT.match(content)
+    start = _start_of(content)
     assert start is not None
-    keyword, stated_count = start.groups()
+    (keyword, stated_count), count_line = start.groups(), 1 + content.count("\n", 0, start.start(2))
     rows = [Row(number, line.split(), False) for number, line in enumerate(split_lines(content, name), 1)]
-    rows = [row for row in rows if row.cells and not row.cells[0].startswith(("#", "//"))]
-    rows = rows[2 if keyword and len(rows[0].cells) == 1 else 1 :]
+    rows = [row for row in rows[count_line:] if row.cells and not row.cells[0].startswith(("#", "//"))]
     check_count(len(rows), name)
     if len(rows) != int(stated_count):
         raise InputError(

@@ -12,7 +12,7 @@ _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[%#].*|[;=]|[^\s;="%#]+')
 
 
 def is_mni_tag(content: str) -> bool:
-    return bool(re.match(r"\s*+MNI\sTag\sPoint\sFile", content, re.IGNORECASE))
+    return bool(re.search(r"^[^#\n]{0,20}MNI\sTag\sPoint\sFile", content[:4096], re.IGNORECASE | re.MULTILINE))
 
 
 def parse_mni_tag(content: str, name: str) -> list[PointList]:

@@ -16,21 +16,38 @@ def without_numbered_header(rows: list[Row], name: str) -> tuple[list[Row], bool
     if first >= len(rows) - 1:
         return rows, False, []
     header, body = rows[first], rows[first + 1 :]
-    is_labelled = fold(header.cells[0]) in _ROW_HEADINGS
-    cells = [cell for cell in header.cells[is_labelled:] if cell]
-    starts = [start for start in (0, 1) if cells == [str(start + k) for k in range(len(cells))]]
-    if not starts:
+    is_labelled = fold(header.cells[0]) in _ROW_HEADINGS and not any(_is_fraction(row.cells[0]) for row in body)
+    cells = [fold(cell) for cell in header.cells[is_labelled:]]
+    while not cells[-1]:
+        cells.pop()
+    numbers = [_value(cell) for cell in cells]
+    if numbers not in ([start + k for k in range(len(cells))] for start in (0, 1)):
         return rows, False, []
     # White space cannot show an empty heading above the rows' numbers.
     is_labelled |= all(len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(k) for k, row in enumerate(body))
-    has_decimals = all(any(is_number(cell) and not re.fullmatch(r"[-+]?\d+", cell) for cell in r.cells) for r in body)
-    is_unlike = (has_decimals and len(body) >= _FEWEST_WITNESSES) or (is_labelled and all(r.cells[0] for r in body))
+    is_bare, has_witnesses = all(map(str.isdigit, cells)), len(body) >= _FEWEST_WITNESSES
+    others_have_decimals = all(any(is_number(c) and re.search("[.,]", c) for c in row.cells) for row in body)
+    is_plain = (is_labelled and all(row.cells[0] for row in body)) or (
+        is_bare and has_witnesses and others_have_decimals
+    )
     place = f"Line {header.line} of {name} ({', '.join(cells)})"
-    if is_unlike or starts == [0]:
+    if is_plain or (is_bare and numbers[0] == 0):
         sentence = f"{place} was taken for a header that numbers the columns; if it is a landmark, add a header above."
-        finding = Finding("numbered-header", sentence, "note" if is_unlike else "warning")
-        return [*rows[:first], *body], is_labelled, [finding]
-    if len(body) < _FEWEST_WITNESSES:
-        return rows, False, []
+        return (
+            [*rows[:first], *body],
+            is_labelled,
+            [Finding("numbered-header", sentence, "note" if is_plain else "warning")],
+        )
     sentence = f"{place} was taken for a landmark; if it only numbers the columns, replace it with a header."
-    return rows, False, [Finding("numbered-header", sentence, "warning")]
+    return rows, False, [Finding("numbered-header", sentence, "warning")] * has_witnesses
+
+
+def _value(cell: str) -> float | None:
+    try:
+        return float(fold(cell).replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _is_fraction(cell: str) -> bool:
+    return bool((_value(cell) or 0) % 1)

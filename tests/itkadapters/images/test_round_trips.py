@@ -1,5 +1,6 @@
 """What another library wrote comes through an identity warp unchanged, or is refused with the cause."""
 
+import gzip
 import itertools
 import struct
 import sys
@@ -301,3 +302,13 @@ def test_no_changed_bit_of_compressed_voxels_goes_unnoticed(tmp_path, name):
         largest.write_bytes(content[:place] + bytes([content[place] ^ 16]) + content[place + 1 :])
         with pytest.raises(InputError, match="damaged"):
             load_image(tmp_path / name)
+
+
+@pytest.mark.parametrize("files", ["s%d.gz 0 3 1 2", "LIST\ns0.gz\ns1.gz\ns2.gz\ns3.gz"])
+def test_nrrd_in_one_file_a_slice(tmp_path, files):
+    voxels = noise("u1", (4, 5, 6))
+    for k, piece in enumerate(voxels):
+        (tmp_path / f"s{k}.gz").write_bytes(gzip.compress(piece.tobytes()))
+    header = f"NRRD0004\ntype: uchar\ndimension: 3\nsizes: 6 5 4\nencoding: gzip\ndata file: {files}\n"
+    (tmp_path / "a.nhdr").write_text(header)
+    assert_comes_through(tmp_path / "a.nhdr", voxels)

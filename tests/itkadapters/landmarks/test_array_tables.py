@@ -57,3 +57,14 @@ def test_elastix_points_without_a_keyword_are_indices(tmp_path, d):
         read(tmp_path, content)
     with pytest.raises(InputError, match="announces 7 points but holds 6"):
         read(tmp_path, "7" + content[1:], image=image)
+
+
+def test_a_blank_first_cell_makes_no_labels_of_x(tmp_path):
+    with pytest.raises(InputError, match="column 1 is empty"):
+        read(tmp_path, ",1,2\n" + lines(POINTS))
+
+
+@pytest.mark.parametrize("start", ["Case 7\nindex\n6\n", "# clicked twice\n6\n", "// a\n\nINDEX 6\n"])
+def test_text_above_an_elastix_file_does_not_make_it_millimetres(tmp_path, start):
+    found = read(tmp_path, start + lines(POINTS, " "), image=oblique_image())
+    np.testing.assert_allclose(found.points, physical(oblique_image(), POINTS))
