@@ -10,6 +10,8 @@ from warpsolver.basics.arrays import Array
 from warpsolver.basics.threads import runs
 
 _LEAST_WIDTH = 1.9  # voxels of the image; below two, linear interpolation skips none of them
+# Scans whose slices run in different directions differ by less, and are left as sharp, and as fast, as they are.
+FEWEST_AVERAGED = 4
 _BATCH_SAMPLES = 1 << 17
 
 
@@ -18,7 +20,7 @@ def sample_counts(footprint: Array, shape: tuple[int, ...], source_shape: tuple[
     widths = np.linalg.norm(footprint[np.array(source_shape) > 1], axis=0)
     widths = np.minimum(widths, 2 * max(source_shape))
     return tuple(
-        math.ceil(width - 0.1) if width > _LEAST_WIDTH and side > 1 else 1
+        round(width) if width > _LEAST_WIDTH and side > 1 else 1
         for width, side in zip(widths.tolist(), shape, strict=True)
     )
 

@@ -14,7 +14,7 @@ from itkadapters.images.limits import check_size
 from itkadapters.images.sampling import voxels_of
 from itkadapters.images.statements import Statements, attach, statements_of
 from itkadapters.resampling.around_gaps import around_gaps
-from itkadapters.resampling.averaging import averaging, sample_counts
+from itkadapters.resampling.averaging import FEWEST_AVERAGED, averaging, sample_counts
 from itkadapters.resampling.choosing import choose_background, choose_interpolation, judge_content
 from itkadapters.resampling.footprints import Footprints
 from itkadapters.resampling.interpolation import Reader, is_outside, read_bspline, read_linear, read_nearest
@@ -68,8 +68,8 @@ def resample(
         if gaps := gaps_of(voxels, stated):
             read = around_gaps(read, voxels, gaps)
         counts = sample_counts(footprints.typical, grid.shape, source.shape)
-        averages = interpolation == "auto" and not np.iscomplexobj(voxels)
-        if averages and max(counts) > 1:
+        averages = interpolation == "auto" and max(counts) >= FEWEST_AVERAGED and not np.iscomplexobj(voxels)
+        if averages:
             read = averaging(read, footprints.typical, counts, gaps)
         findings += _on_gaps(gaps) + _on_coarseness(counts, averages)
     warper = _Warper(voxels, source, read, fill_value, wants_blocks=method == "bspline")
@@ -177,13 +177,15 @@ def _on_gaps(gaps: Gaps | None) -> list[Finding]:
 
 
 def _on_coarseness(counts: tuple[int, ...], averages: bool) -> list[Finding]:
-    if max(counts) == 1:
+    if max(counts) <= 2:
         return []
     covers = f"Each voxel of the result covers about {' × '.join(map(str, counts[::-1]))} of the finer image"
     if averages:
         return [Finding("averaged", f"{covers}, so it holds their average; linear interpolation samples its centre.")]
+    if max(counts) < FEWEST_AVERAGED:
+        return [Finding("undersampled", f"{covers} and was sampled at its centre, so the finest detail may be missed.")]
     sentence = f"{covers}, but the interpolation asked for samples only its centre; auto averages them."
-    return [Finding("undersampled", sentence)]
+    return [Finding("undersampled", sentence, "warning")]
 
 
 def _coverage_findings(warper: _Warper, mapping: Mapping, grid: Grid, fill_name: str) -> list[Finding]:

@@ -21,7 +21,7 @@ def without_numbered_header(rows: list[Row], name: str) -> tuple[list[Row], bool
     while not cells[-1]:
         cells.pop()
     numbers = [_value(cell) for cell in cells]
-    if numbers not in ([start + k for k in range(len(cells))] for start in (0, 1)):
+    if not any(all(number == k for k, number in enumerate(numbers, start)) for start in (0, 1)):
         return rows, False, []
     # White space cannot show an empty heading above the rows' numbers.
     is_labelled |= all(len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(k) for k, row in enumerate(body))

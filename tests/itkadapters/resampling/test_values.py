@@ -95,7 +95,7 @@ def coarser(fine, factors):
 
 
 @pytest.mark.parametrize(
-    ("size", "factors"), [((200, 150), (25, 25)), ((24, 20, 30), (1, 4, 5)), ((30, 20, 1), (3, 2, 1))]
+    ("size", "factors"), [((200, 150), (25, 25)), ((24, 20, 30), (1, 4, 5)), ((32, 20, 1), (4, 2, 1))]
 )
 def test_a_coarse_voxel_is_the_mean_of_what_it_covers(size, factors):
     fine = oblique_grid(size)
@@ -105,6 +105,13 @@ def test_a_coarse_voxel_is_the_mean_of_what_it_covers(size, factors):
     np.testing.assert_allclose(array_of(result), blocks.mean(tuple(range(1, blocks.ndim, 2))), atol=0.01)
     assert "averaged" in findings
     assert "undersampled" in carried(image_on(fine, voxels), grid=grid, interpolation="linear")[1]
+
+
+def test_a_slightly_coarser_grid_is_sampled_and_says_so():
+    fine = oblique_grid((30, 21))
+    result, findings = carried(image_on(fine, measured(fine.shape)), grid=coarser(fine, (3, 3)))
+    np.testing.assert_allclose(array_of(result), measured(fine.shape)[1::3, 1::3], atol=0.01)
+    assert "3 × 3" in findings["undersampled"]
 
 
 def test_it_is_the_warp_that_decides_what_a_voxel_covers():
