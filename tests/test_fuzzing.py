@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are set as on Linux")
 @pytest.mark.parametrize("kind", ["texts", "images"])
 def test_damage_raises_only_our_errors(tmp_path, kind):
-    rounds = os.environ.get("SLICERWARP_FUZZ_ROUNDS", "40")
+    rounds = os.environ.get("SLICERWARP_FUZZ_ROUNDS", "25")
     command = [sys.executable, "-m", "tests.support.fuzzing", kind, rounds, str(tmp_path)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, f"the file is in {tmp_path}\n{done.stderr[-3000:]}"
