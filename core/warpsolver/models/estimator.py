@@ -65,6 +65,10 @@ class Estimator(ABC):
         """The n functions ℓⱼ with f(x) = Σ ℓⱼ(x) yⱼ."""
         return self.solve(np.eye(len(self.problem)))
 
+    def turning(self, sites: Array) -> Array | float:
+        """At most how far a unit move of each value moves the fit at these sites, beyond what `cardinal` says."""
+        return 0.0
+
     def condition_number(self) -> float | None:
         """Of the linear system that was solved, if there is just one."""
         return None

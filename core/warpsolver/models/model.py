@@ -10,6 +10,7 @@ from warpsolver.basics.arrays import Array
 from warpsolver.basics.choices import MOVING_MODELS, PLAIN_MODELS
 from warpsolver.mappings import Mapping
 from warpsolver.models.estimator import Component, Estimator
+from warpsolver.models.few.choice import leaning_if_needed, settled_options
 from warpsolver.models.moving_fits import MovingEstimator
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs
@@ -36,14 +37,22 @@ class Model:
         options: Options,
         components: tuple[Component, ...] | None = None,
         progress: Progress = no_progress,
+        cautious: bool = True,
     ) -> "Model":
-        """Fit all but the `excluded` pairs (a mask). Given `components`, the choices that they record are kept."""
+        """Fit all but the `excluded` pairs (a mask). Given `components`, the choices that they record are kept.
+
+        Unless it is `cautious`, the default is a spline with a free affine part however few the landmarks are.
+        """
         if len(pairs.anchors) and (options.model in PLAIN_MODELS or options.trend == "none"):
             raise OptionError("Anchors need a deformable model and the trend affine or identity; leave them out.")
         rows = pairs.distinct[~excluded[pairs.distinct]]
-        frame, problem = pose(pairs, rows, options)
+        options = settled_options(pairs, rows, options) if cautious else options
+        cautious = cautious and options.is_default and not len(pairs.anchors)
+        frame, problem = pose(pairs, rows, options, cautious)
         estimator: Estimator
-        if options.model in PLAIN_MODELS:
+        if cautious and (leaning := leaning_if_needed(problem)):
+            estimator = leaning
+        elif options.model in PLAIN_MODELS:
             estimator = PlainEstimator(problem, options.model)
         elif options.model in MOVING_MODELS:
             estimator = MovingEstimator(problem, options, components)

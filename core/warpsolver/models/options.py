@@ -85,6 +85,21 @@ class Options:
     def interpolates(self) -> bool:
         return self.smoothing == 0
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the model is left to the landmarks to decide."""
+        return self == Options(outliers=self.outliers)
+
+    @property
+    def only_turns(self) -> bool:
+        """Whether the model, at least locally, can neither stretch nor mirror."""
+        return self.model.endswith(("rigid", "similarity"))
+
+    @property
+    def is_motion(self) -> bool:
+        """Whether the model is one rigid or similarity motion."""
+        return self.model in ("rigid", "similarity")
+
     def named_kernel(self, dimension: int) -> Kernel | None:
         """The kernel that was asked for, with the width if one was; None for "auto"."""
         if self.kernel == "auto":

@@ -106,9 +106,11 @@ def test_the_fewest_landmarks_that_a_model_needs_are_enough(model, d):
     fixed, points = points_in_box(needed, d, seed=1), points_in_box(5, d)
     solution = fitted(fixed, fixed + 3, **small(model))
     np.testing.assert_allclose(solution.mapping(points), points + 3, atol=1e-6)
-    assert {"unchecked", "no-error-estimate"} <= set(codes(solution))
+    assert "unchecked" in codes(solution)
+    assert ("no-error-estimate" in codes(solution)) == ((model, d) != ("rigid", 3))
+    named = {"kernel": "tps"} if model == "spline" else {"model": model}  # the default makes do with one less
     with pytest.raises(LandmarkError, match="Too few landmarks"):
-        fitted(fixed[1:], fixed[1:], model=model)
+        fitted(fixed[1:], fixed[1:], **named)
 
 
 @pytest.mark.parametrize("d", [2, 3])

@@ -33,6 +33,11 @@ class SplineEstimator(Estimator):
         self.problem, self.components = systems[0].problem, tuple(components)
         self.parts = list(zip(systems, components, strict=True))
 
+    @property
+    def freedom(self) -> int:
+        """The landmarks beyond those that the trend takes."""
+        return int(self.parts[0][0].freedom)
+
     def solve(self, values: Array | None) -> KernelMap:
         fits = [system.solve(component, values) for system, component in self.parts]
         matrix, offset = np.sum([fit.matrix for fit in fits], axis=0), np.sum([fit.offset for fit in fits], axis=0)

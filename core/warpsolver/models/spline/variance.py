@@ -33,6 +33,13 @@ class PredictionVariance:
         change = self._variances @ self._smoothings * (noise**2 - problem.noise**2)
         return np.asarray(own + change + self._between_centres(problem.sites))
 
+    def of_leave_one_out(self) -> Array:
+        return self.held_out(self._system.problem.noise)
+
+    def covariance(self, sites: Array) -> Array:
+        """Of the fit's errors at these sites."""
+        return self.kriging.covariance(sites)
+
     @cached_property
     def kriging(self) -> Kriging:
         return self._system.kriging(self._smoothings, self._variances)
