@@ -15,14 +15,20 @@ _IN_PLANE = 0.05  # of the landmarks' spread
 def sharp_bound(model: Model, points: Array, moving_error: Array, fixed_error: Array) -> Array:
     """Σ εⱼ |ℓⱼ(x)|, which is attained when every click is off by sign(ℓⱼ) εⱼ in one direction.
 
-    An error δ in a fixed point acts, to first order, like −Jδ in its moving point.
+    An error δ in a fixed point acts, to first order, like −Jδ in its moving point. Where the fit leans on a similarity
+    the clicks also turn that, which is added to first order; the sum is then not attained.
     """
     _require_in_plane(model, points)
     rows = model.rows
     errors = moving_error[rows]
     if fixed_error.any():
         errors = errors + fixed_error[rows] * np.linalg.norm(model.mapping.jacobian(model.pairs.fixed[rows]), 2, (1, 2))
-    return in_chunks(lambda chunk: np.abs(model.influence(chunk)) @ errors, points, len(rows), least_rows=512)
+
+    def bound(chunk: Array) -> Array:
+        turning = model.estimator.turning(model.frame.sites(chunk))
+        return np.asarray((np.abs(model.influence(chunk)) + turning) @ errors)
+
+    return in_chunks(bound, points, len(rows), least_rows=512)
 
 
 def norm_bound(model: Model, points: Array, epsilon: float) -> Array:

@@ -1,11 +1,6 @@
-"""The error radius: kriging gives its shape, and the leave-one-out residuals give its size.
-
-It is built on the default fit, the best guess at the truth. Any other warp is off by that fit's error and by its own
-distance from that fit, so one calibration serves every model.
-"""
+"""The error radius of a spline: kriging gives its shape, and the leave-one-out residuals give its size."""
 
 import math
-from functools import cache
 
 import numpy as np
 import scipy
@@ -13,10 +8,12 @@ import scipy
 from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array, in_chunks, lengths
 from warpsolver.kernels.base import distances_between
-from warpsolver.mappings import Mapping
+from warpsolver.models.few.estimator import LeaningEstimator
+from warpsolver.models.few.variance import LeaningVariance
 from warpsolver.models.model import Model
 from warpsolver.models.spline.estimator import SplineEstimator
 from warpsolver.models.spline.variance import PredictionVariance
+from warpsolver.uncertainty.base import TOO_FEW, ErrorModel, landmarks_to_calibrate
 
 _TAIL_FREEDOM = 6.0  # real errors have far heavier tails than a Gaussian's
 _BANDWIDTH = 1.2  # in distances to the (√n / 2)-th neighbour
@@ -24,55 +21,44 @@ _EVIDENCE_FOR_LOCAL = 2.0  # neighbours that it takes to move the local size hal
 OFF_PLANE_SLOPE = 0.5  # mm of radius for each mm from the plane of coplanar landmarks: a guess, and said to be one
 _LEAST_RADIUS = 1e-9  # of the landmarks' spread
 
-TOO_FEW = "There are no more landmarks than an affine fit uses up, so the error cannot be estimated; add more."
 
-
-def landmarks_to_calibrate(level: float) -> int:
-    """With fewer, the largest residual is not yet the quantile."""
-    return math.ceil(round(level / (1 - level), 9))
-
-
-class ErrorModel:
+class KrigingErrorModel(ErrorModel):
     def __init__(self, reference: Model) -> None:
         estimator = reference.estimator
-        assert isinstance(estimator, SplineEstimator)
-        self.reference, self._freedom = reference, estimator.parts[0][0].freedom
+        if not isinstance(estimator, SplineEstimator | LeaningEstimator):
+            raise UndefinedError(TOO_FEW)
+        self.reference, self._freedom = reference, estimator.freedom
         problem = estimator.problem
         misses = lengths(reference.held_out[reference.rows])
         known = np.isfinite(misses)
         if not self._freedom or not known.any():
             raise UndefinedError(TOO_FEW)
-        self._variance = PredictionVariance(estimator)
+        self._variance: LeaningVariance | PredictionVariance = (
+            LeaningVariance(estimator) if isinstance(estimator, LeaningEstimator) else PredictionVariance(estimator)
+        )
         self._sites = problem.sites[known]
-        self._sizes = (misses / np.sqrt(self._variance.held_out(problem.noise)))[known] + _LEAST_RADIUS
+        self._sizes = (misses / np.sqrt(self._variance.of_leave_one_out()))[known] + _LEAST_RADIUS
         neighbour = min(max(2, math.isqrt(len(self._sites)) // 2 + 1) + 1, len(self._sites))
         gap = float(np.median(scipy.spatial.KDTree(self._sites).query(self._sites, [neighbour])[0]))
         self._bandwidth = _BANDWIDTH * gap or problem.scale
         self._scores = np.sort(self._sizes / self._local_size(self._sites, leave_out=True))
 
     def __len__(self) -> int:
-        """The number of landmarks that calibrate it."""
         return len(self._scores)
 
-    def radius(self, points: Array, level: float, warp: Mapping | None) -> Array:
-        """For `warp`, or for the reference itself if that is None."""
+    def reference_radius(self, points: Array, level: float) -> Array:
         frame = self.reference.frame
         sites = frame.sites(points)
         radius = self._quantile(level) * np.sqrt(self._variance.at(sites)) * self._local_size(sites)
         radius += _LEAST_RADIUS * self.reference.estimator.problem.scale
         if frame.plane:
             radius += OFF_PLANE_SLOPE * np.abs(frame.plane.heights(points))
-        if warp is None:
-            return np.asarray(radius)
-        offset = lengths(warp(points) - self.reference.mapping(points)) / radius
-        offsets, growths = _growth_with_offset(points.shape[1], level)
-        return np.asarray(radius * (offset + np.interp(offset, offsets, growths - offsets)))
+        return np.asarray(radius)
 
     def best_next_landmark(self, region: Array) -> tuple[Array, float]:
-        """Of points that fill a region, the one where a landmark cuts the region's error most; and by what share."""
         sites = self.reference.frame.sites(region)
         variances, local = self._variance.at(sites), self._local_size(sites)
-        explained = np.square(self._variance.kriging.covariance(sites)) / variances[:, None]
+        explained = np.square(self._variance.covariance(sites)) / variances[:, None]
         after = np.sqrt(np.maximum(variances - explained, 0)) @ local
         best = int(after.argmin())
         return region[best], float(1 - after[best] / (np.sqrt(variances) @ local))
@@ -97,12 +83,3 @@ class ErrorModel:
         if n >= landmarks_to_calibrate(level):
             return float(max(by_law, self._scores[math.ceil(round(level * (n + 1), 9)) - 1]))
         return float(max(by_law, self._scores[-1] * wanted / expected[-1]) * (1 + 1 / n))
-
-
-@cache
-def _growth_with_offset(dimension: int, level: float) -> tuple[Array, Array]:
-    """Offsets of a Gaussian error's centre, and the radii that then hold `level` of it; in radii without offset."""
-    centred = math.sqrt(scipy.special.chdtri(dimension, 1 - level))
-    offsets = np.geomspace(0.02, 30, 60)
-    radii = np.sqrt(scipy.special.chndtrix(level, dimension, (offsets * centred) ** 2)) / centred
-    return np.append(0, offsets), np.append(1, radii)

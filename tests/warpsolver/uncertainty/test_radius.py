@@ -101,7 +101,7 @@ def test_the_radius_grows_off_the_plane_of_coplanar_landmarks():
     assert off == pytest.approx(on + 10)
 
 
-@pytest.mark.parametrize(("count", "options"), [(4, {}), (3, {"model": "rigid"}), (2, {"trend": "identity"})])
+@pytest.mark.parametrize(("count", "options"), [(4, {}), (3, {}), (2, {"trend": "identity"})])
 def test_landmarks_that_cannot_check_each_other_give_no_radius(count, options):
     solution = fitted(*clicked_pairs(count, 3), **options)
     assert "no-error-estimate" in codes(solution)
