@@ -11,6 +11,7 @@ from warpsolver.basics.choices import KERNEL_NAMES, MODELS, PLAIN_MODELS
 from warpsolver.fitting.solution import Solution
 from warpsolver.kernels import thin_plate
 from warpsolver.models.estimator import Component
+from warpsolver.models.few.choice import settled_options
 from warpsolver.models.model import Model
 from warpsolver.models.options import Options
 
@@ -53,7 +54,11 @@ def kernel_name(component: Component, dimension: int) -> str:
 def compare(solution: Solution, progress: Progress = no_progress) -> list[Candidate]:
     """Best first. Candidates that these landmarks cannot support are left out."""
     pairs, rows, d = solution.pairs, solution.model.rows, solution.model.estimator.problem.dimension
-    rivals = [Options(), Options(kernel="tps"), *(Options(model=model) for model in PLAIN_MODELS)]
+    rivals = [
+        settled_options(pairs, rows, Options()),
+        Options(kernel="tps"),
+        *(Options(model=model) for model in PLAIN_MODELS),
+    ]
     if len(rows) <= _MOST_FOR_EVERY_MODEL:
         rivals += [Options(kernel=name) for name in KERNEL_NAMES[2:] if name != thin_plate(d).name]
         rivals += [Options(kernel="tps", smoothing=0), *(Options(model=m) for m in MODELS[1:] if m not in PLAIN_MODELS)]

@@ -1,18 +1,22 @@
-"""What a fit has to tell its user."""
+"""What a fit has to tell its user about wrong landmarks, and about how well it predicts."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
 
-from warpsolver.basics import Finding, LandmarkError, UndefinedError, millimetres
+from warpsolver.basics import Finding, UndefinedError, millimetres
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.basics.choices import PLAIN_MODELS
+from warpsolver.fitting.other_order import OtherOrder
 from warpsolver.fitting.outliers.search import Verdict
+from warpsolver.fitting.solution import Traits
 from warpsolver.models.model import Model
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs
-from warpsolver.models.problem import is_mirrored
-from warpsolver.uncertainty.radius import OFF_PLANE_SLOPE, ErrorModel, landmarks_to_calibrate
+from warpsolver.uncertainty.base import landmarks_to_calibrate
+from warpsolver.uncertainty.choice import choose_error_model
+from warpsolver.uncertainty.target_error import TargetErrorModel
 
 _MOST_NAMED_ALONE = 12
 _MUCH_WORSE = 2.0
@@ -57,47 +61,42 @@ def on_blunders(pairs: LandmarkPairs, verdict: Verdict | None, options: Options,
             "which stayed in the fit."
         )
         yield Finding("trusted-outlier", sentence, "warning")
-
-
-def on_layout(model: Model, options: Options, suspects: Array) -> Iterator[Finding]:
-    pairs, own = model.pairs, np.arange(len(model.pairs))
-    if (twice := np.flatnonzero(np.isin(pairs.same_pair, pairs.same_pair[pairs.same_pair != own]))).size:
-        yield Finding("repeated-pair", f"Among {pairs.names(twice)} a pair is repeated; each pair counts once.")
-    sites = pairs.same_fixed[model.rows]
-    if (shared := np.sort(model.rows[np.bincount(sites)[sites] > 1])).size:
-        sentence = f"Among {pairs.names(shared)} one fixed point has several moving points; the warp goes between them."
-        yield Finding("repeated-point", sentence)
-    if model.frame.plane:
-        yield Finding(
-            "coplanar",
-            "All fixed landmarks lie in or near one plane (they are coplanar), so the warp was fitted in it and is "
-            f"repeated on parallel planes, where the error radius is a guess that grows by "
-            f"{OFF_PLANE_SLOPE:g} mm for each mm.",
-        )
-    centres = len(model.mapping.rough_points)
-    if options.model == "spline" and options.centres is None and centres < len(model.rows):
-        yield Finding(
-            "fewer-centres",
-            f"With {len(model.rows):,} landmarks, the spline uses {centres:,} centres"
-            f"{', so it does not pass through every landmark' if options.interpolates else ''}.",
-        )
-    if is_mirrored(pairs, suspects) and options.trend == "affine":
-        cannot = options.model.endswith(("rigid", "similarity"))
-        outcome = f"which the model {options.model} cannot follow" if cannot else "so the warp mirrors the image"
+    if verdict.discordant:
         sentence = (
-            f"The moving landmarks are a mirror image of the fixed ones, {outcome}; unless a slide was flipped, "
-            "check left and right."
+            f"At least one of {pairs.names(verdict.discordant)} is wrong, but the others cannot tell which, so all "
+            "were kept; check them, or add a landmark."
         )
-        yield Finding("mirror", sentence, "warning")
+        yield Finding("discordant", sentence, "warning")
 
 
-def _calibrating_landmarks(pairs: LandmarkPairs, verdict: Verdict | None) -> int:
-    if verdict:
-        return int(np.sum(~verdict.suspects[pairs.distinct] & np.isfinite(verdict.misses[pairs.distinct])))
-    try:
-        return len(ErrorModel(Model.fitted(pairs, np.zeros(len(pairs), bool), Options())))
-    except (LandmarkError, UndefinedError):
-        return 0
+def on_other_order(pairs: LandmarkPairs, order: OtherOrder) -> Iterator[Finding]:
+    rows = ", ".join(str(row + 1) for row in order.partners.tolist())
+    others = "" if order.is_unique else " Other orders fit about as well."
+    remedy = ", or give --pair-by geometry" if order.is_unique else ""
+    sentence = (
+        f"The lists seem to be in different orders: with the moving points of the pairs taken in the order {rows}, "
+        f"they fit to {millimetres(order.miss)} rather than {millimetres(order.given_miss)}.{others} They were used as "
+        f"given; check {pairs.names(np.flatnonzero(order.misplaced))}{remedy}."
+    )
+    yield Finding("other-order", sentence, "warning")
+
+
+def _on_radius(pairs: LandmarkPairs, options: Options, verdict: Verdict | None) -> Iterator[Finding]:
+    suspects, needed = verdict.suspects if verdict else np.zeros(len(pairs), bool), landmarks_to_calibrate(0.95)
+    known = int(np.sum((~suspects & np.isfinite(verdict.misses))[pairs.distinct])) if verdict else 0
+    errors = None
+    if verdict is None or (options.is_motion and known < needed):
+        with contextlib.suppress(UndefinedError):
+            known = len(errors := choose_error_model(pairs, suspects, options))
+    if not known:
+        sentence = "The landmarks are too few to estimate the error radius; add more."
+        yield Finding("no-error-estimate", sentence, "warning")
+    elif known < needed:
+        instead = "it was widened instead"
+        if isinstance(errors, TargetErrorModel):
+            instead = "it assumes that nothing deformed and only the clicks are off; in soft tissue it may be too small"
+        sentence = f"It takes {needed} landmarks to calibrate the 95% error radius, and with {known} {instead}."
+        yield Finding("uncalibrated", sentence)
 
 
 def are_unrelated(pairs: LandmarkPairs, verdict: Verdict | None, errors: Array) -> bool:
@@ -112,33 +111,29 @@ def _mean_misses(pairs: LandmarkPairs, verdict: Verdict | None, errors: Array) -
     return [float(misses.mean()) for misses in (errors[rows], verdict.misses[rows], from_middle)]
 
 
-def on_quality(model: Model, options: Options, verdict: Verdict | None, errors: Array) -> Iterator[Finding]:
+def on_quality(
+    model: Model, options: Options, verdict: Verdict | None, errors: Array, traits: Traits
+) -> Iterator[Finding]:
     pairs = model.pairs
-    known = _calibrating_landmarks(pairs, verdict)
-    if not known:
-        sentence = "The landmarks are too few to estimate the error radius; add more."
-        yield Finding("no-error-estimate", sentence, "warning")
-    elif known < (needed := landmarks_to_calibrate(0.95)):
-        sentence = (
-            f"It takes {needed} landmarks to calibrate the 95% error radius, and with {known} it was widened instead."
-        )
-        yield Finding("uncalibrated", sentence)
+    yield from _on_radius(pairs, options, verdict)
     if (condition := model.estimator.condition_number() or 0) > _ILL_CONDITIONED:
         sentence = (
             f"The spline's equations are ill-conditioned (condition number {condition:.0e}), so it is very sensitive "
             "to its landmarks; a narrower kernel or some smoothing is safer."
         )
         yield Finding("ill-conditioned", sentence, "warning")
-    if verdict is None or not (misses := _mean_misses(pairs, verdict, errors)):
-        return
-    own, best, size = misses
-    if are_unrelated(pairs, verdict, errors):
+    misses = _mean_misses(pairs, verdict, errors)
+    if traits.unrelated:
+        how_far = f" (they miss by {millimetres(misses[1])} on average)" if misses else ""
         sentence = (
-            f"The landmarks hardly predict each other (they miss by {millimetres(best)} on average), so the result is "
+            f"The landmarks hardly predict each other{how_far}, so the result is "
             "not to be trusted; check that the two lists mark the same points in the same order."
         )
         yield Finding("unrelated", sentence, "warning")
-    elif own > _MUCH_WORSE * best + _NEGLIGIBLE * size and not options.exclusion_radius:  # a zone is a harder test
+    if traits.unrelated or verdict is None or not misses:
+        return
+    own, best, size = misses
+    if own > _MUCH_WORSE * best + _NEGLIGIBLE * size and not options.exclusion_radius:  # a zone is a harder test
         kind = "fit" if options.model in PLAIN_MODELS else "warp"
         sentence = (
             f"This {kind} misses unseen landmarks{', suspects aside,' * bool(verdict.suspects.any())} by "

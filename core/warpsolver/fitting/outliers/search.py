@@ -23,9 +23,9 @@ from warpsolver.models.spline.variance import PredictionVariance
 
 _CORE_SHARE = 0.6
 _SPARE_LANDMARKS = 3  # beyond those that the affine part takes; with fewer, nothing can be told from chance
-_FALSE_ALARM = 0.005  # for a whole list
-_TAIL_FREEDOM = 10.0  # real errors have tails like Student's t with about this many degrees of freedom
-_LEAST_MISS = 0.01  # of the landmarks' spread: among near-perfect landmarks a miss below this is still no blunder
+FALSE_ALARM = 0.005  # for a whole list
+TAIL_FREEDOM = 10.0  # real errors have tails like Student's t with about this many degrees of freedom
+LEAST_MISS = 0.01  # of the landmarks' spread: among near-perfect landmarks a miss below this is still no blunder
 _MOST_MISS = 3.0  # of the landmarks' spread
 _MOST_REMOTE_MISS = 0.7  # of the distance from the landmarks' middle, if that allows more
 _SURE = 0.7  # of the limit; between this and the limit, a landmark is judged again once more is known
@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
     swaps: list[tuple[int, int]]
     doubted: Array  # mask: trusted, but predicted as badly as a blunder
     misses: Array  # distances from the predictions
+    discordant: tuple[int, ...] = ()  # one of these is wrong, and the rest cannot tell which
 
 
 class _Judgement(NamedTuple):
@@ -58,7 +59,7 @@ def judge_pairs(pairs: LandmarkPairs, progress: Progress) -> Verdict | None:
     # Beside a wildly mistyped coordinate all other landmarks would look like a line.
     tame = ~far_on_one_side(fixed, moving)
     try:
-        frame, posed = pose(dataclasses.replace(pairs, anchors=pairs.anchors[:0]), rows[tame], Options())
+        frame, posed = pose(dataclasses.replace(pairs, anchors=pairs.anchors[:0]), rows[tame], Options(), cautious=True)
     except LandmarkError:
         return None
     if len(posed) <= posed.dimension + 1 + _SPARE_LANDMARKS:
@@ -146,13 +147,13 @@ def _judge(problem: Problem, judges: Array) -> _Judgement:
         variances[others] = prediction.at(problem.sites[others], problem.noise[others])
 
     k = problem.dimension
-    freedom = 1 / (1 / (k * spline.parts[0][0].freedom) + 1 / _TAIL_FREEDOM)
-    ratio = scipy.special.fdtri(k, freedom, 1 - _FALSE_ALARM / min(len(problem), _MOST_BLENDED))
+    freedom = 1 / (1 / (k * spline.freedom) + 1 / TAIL_FREEDOM)
+    ratio = scipy.special.fdtri(k, freedom, 1 - FALSE_ALARM / min(len(problem), _MOST_BLENDED))
     # Far outside the landmarks the variance would excuse anything, such as a misplaced decimal point.
     offsets = problem.values - jury.values.mean(axis=0)
     size, remoteness = np.median(lengths(offsets[judges])), np.fmax(lengths(offsets), lengths(offsets - misses))
     most = np.maximum(_MOST_MISS * size, _MOST_REMOTE_MISS * remoteness)
-    return _Judgement(misses, np.clip(np.sqrt(k * ratio * variances), _LEAST_MISS * size, most))
+    return _Judgement(misses, np.clip(np.sqrt(k * ratio * variances), LEAST_MISS * size, most))
 
 
 def _swaps(problem: Problem, judgement: _Judgement, suspects: Array, trusted: Array) -> list[tuple[int, int]]:
