@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from warpsolver.basics import Finding, LandmarkError, UndefinedError
+from warpsolver.basics import Finding, UndefinedError
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.mappings import Mapping
 from warpsolver.mappings.inverse import Inverse
@@ -14,7 +14,9 @@ from warpsolver.models.estimator import Component
 from warpsolver.models.model import Model
 from warpsolver.models.options import Options
 from warpsolver.models.pairs import LandmarkPairs
-from warpsolver.uncertainty.radius import TOO_FEW, ErrorModel
+from warpsolver.uncertainty.base import ErrorModel
+from warpsolver.uncertainty.choice import choose_error_model
+from warpsolver.uncertainty.radius import KrigingErrorModel
 
 
 class Traits(NamedTuple):
@@ -25,6 +27,8 @@ class Traits(NamedTuple):
     unchecked: bool = False  # too few to check each other
     unrelated: bool = False  # they hardly predict each other
     trusted_doubted: bool = False
+    nearly_collinear: bool = False  # they hardly fix the rotation about their line
+    discordant: bool = False  # one of them is wrong, and the rest cannot tell which
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class Solution:
     findings: tuple[Finding, ...]
     traits: Traits
     repaired: bool = False
+    cautious: bool = True  # False for stored warps whose default and error radius rest on a free affine part
 
     def __getstate__(self) -> dict[str, object]:
         """What can be rebuilt holds factorisations that cannot be pickled."""
@@ -61,7 +66,7 @@ class Solution:
     @cached_property
     def model(self) -> Model:
         """The fit as it was before any repair."""
-        return Model.fitted(self.pairs, self.excluded, self.options, self.components)
+        return Model.fitted(self.pairs, self.excluded, self.options, self.components, cautious=self.cautious)
 
     @property
     def linear_model(self) -> Model:
@@ -98,15 +103,13 @@ class Solution:
 
     @property
     def _is_default_fit(self) -> bool:
-        return self.options == Options(outliers=self.options.outliers) and bool((self.excluded == self.suspects).all())
+        return self.options.is_default and bool((self.excluded == self.suspects).all())
 
     @cached_property
     def error_model(self) -> ErrorModel:
-        try:
-            reference = self.model if self._is_default_fit else Model.fitted(self.pairs, self.suspects, Options())
-            return ErrorModel(reference)
-        except LandmarkError as error:
-            raise UndefinedError(TOO_FEW) from error
+        if self._is_default_fit:
+            return KrigingErrorModel(self.model)
+        return choose_error_model(self.pairs, self.suspects, self.options, self.cautious)
 
     def error_radius(self, points: Array, level: float) -> Array:
         if not len(points):

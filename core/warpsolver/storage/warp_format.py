@@ -22,7 +22,8 @@ FORMAT, VERSION = "slicerwarp-warp", 2  # only a refined warp needs more than ve
 _CONVENTIONS = {"direction": "fixed-to-moving", "coordinates": "LPS"}
 _DAMAGE = (SlicerWarpError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 # The file records each of the `Traits` only as its finding.
-_TRAIT_CODES = "pixels-without-image", "coplanar", "unchecked", "unrelated", "trusted-outlier"
+_TRAIT_CODES: tuple[str, ...] = "pixels-without-image", "coplanar", "unchecked", "unrelated", "trusted-outlier"
+_TRAIT_CODES += "nearly-collinear", "discordant"
 _SELF_CHECK = 1e-6  # of the size of the landmarks' coordinates
 
 
@@ -70,6 +71,7 @@ def _version_1(solution: Solution) -> Data:
         ],
         "condition_number": solution.condition_number,
         "repaired": solution.repaired,
+        "cautious": solution.cautious,
         "findings": [finding.to_data() for finding in solution.findings],
         "mapping": solution.mapping.to_data(),
         "self_check": {"fixed": corners.tolist(), "moving": solution.mapping(corners).tolist()},
@@ -143,6 +145,7 @@ def _solution(data: Data, version: int) -> Solution:
         tuple(map(_finding, data["findings"])),
         Traits(*(any(each["code"] == code for each in data["findings"]) for code in _TRAIT_CODES)),
         bool(data["repaired"]),
+        bool(data.get("cautious", False)),
     )
     # A changed digit would otherwise give a plausible but wrong warp.
     corners, images = (stored_array(data["self_check"][side], 2**d, d) for side in ("fixed", "moving"))
