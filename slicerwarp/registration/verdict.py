@@ -30,6 +30,13 @@ def units_of(warp: Warp, moving: LoadedImage | None = None) -> Units:
 
 
 def on_error(warp: Warp, units: Units) -> str:
+    collinear = " The landmarks are nearly collinear, so the error is far larger away from their line."
+    return _on_expected_error(warp, units) + collinear * check_warp(warp).traits.nearly_collinear
+
+
+def _on_expected_error(warp: Warp, units: Units) -> str:
+    if warp.expected_error is None and warp.model == "rigid" and len(warp.labels) == warp.dimension == 3:
+        return "Three landmarks cannot predict each other, so the error radius holds only if the body is rigid."
     if warp.expected_error is None:
         return f"The error is unknown: {len(warp.labels)} landmarks are too few to check each other."
     if warp.refined:
@@ -94,6 +101,8 @@ def on_suspects(warp: Warp) -> str:
     traits = check_warp(warp).traits
     if traits.unrelated:
         return "The landmarks do not agree with each other, so do not trust this result."
+    if traits.discordant:
+        return "A landmark is wrong, but the others cannot tell which, so do not trust this result."
     if not warp.suspects:
         if traits.unchecked:
             return "A wrong landmark would go unnoticed among so few."
