@@ -65,7 +65,7 @@ def test_the_region_of_a_misplaced_landmark_shows_where_to_put_it(d):
 
 def test_a_corner_of_a_triangle_may_go_anywhere_on_its_side():
     corners = np.array([[0.0, 0], [10, 0], [3, 8]])
-    safe = safe_region(solve(corners, corners), 2, region_in(2))
+    safe = safe_region(solve(corners, corners, kernel="tps"), 2, region_in(2))
     assert not safe.bounded
     assert safe.contains([[1e5, 0.1], [-40, 1e6], [3, -0.1]]).tolist() == [True, True, False]
 
