@@ -2,7 +2,7 @@
 
 Labels decide where they identify the points, and otherwise order does. Rows without a position take part like any
 other and are dropped last, so they never shift the rest. Where labels and order give different answers and either could
-be meant, the positions serve as a check: they can stop a pairing, but never choose one.
+be meant, the positions serve as a check: they can stop a pairing, but choose one only if that is asked for.
 """
 
 import re
@@ -14,12 +14,14 @@ import numpy as np
 
 from itkadapters.files.text import quoted
 from itkadapters.landmarks.formats.cells import fold
+from itkadapters.landmarks.geometric_pairing import rows_by_geometry
 from itkadapters.landmarks.lists import Landmarks, name_rows, row_labels
 from warpsolver.basics import Finding, LandmarkError, check_choice
 from warpsolver.basics.arrays import Array, lengths, spread
 from warpsolver.basics.findings import Severity
 
-PairBy = Literal["auto", "label", "order"]
+PairedBy = Literal["label", "order", "geometry"]
+PairBy = Literal["auto", PairedBy]
 RowPairs = list[tuple[int, int]]
 
 # A rival pairing stops the work if an affine map fits it this many times better.
@@ -44,12 +46,12 @@ class Pairs:
     findings: tuple[Finding, ...]
     fixed_list: Landmarks
     moving_list: Landmarks
-    paired_by: Literal["label", "order"] = "order"
+    paired_by: PairedBy = "order"
 
 
 class _Plan(NamedTuple):
     rows: RowPairs
-    how: Literal["label", "order"]
+    how: PairedBy
     reason: str = ""
     severity: Severity = "note"
     rival: RowPairs | None = None
@@ -64,7 +66,13 @@ def pair_landmarks(fixed: Landmarks, moving: Landmarks, *, pair_by: PairBy = "au
             f"({moving.name}) are {moving.points.shape[1]}D; give both lists the same number of coordinates."
         )
     lists = _Lists(fixed, moving)
-    plan = {"auto": lists.plan, "label": lists.plan_by_label, "order": lists.plan_by_order}[pair_by]()
+    plans = {
+        "auto": lists.plan,
+        "label": lists.plan_by_label,
+        "order": lists.plan_by_order,
+        "geometry": lists.plan_by_geometry,
+    }
+    plan = plans[pair_by]()
     if plan.rival is not None and _FAR_BETTER * lists.misfit(plan.rival) < lists.misfit(plan.rows) < np.inf:
         other = "order" if plan.how == "label" else "label"
         raise LandmarkError(
@@ -145,6 +153,14 @@ class _Lists:
 
     def plan_by_order(self) -> _Plan:
         return _Plan(self.by_order, "order", ", as asked")
+
+    def plan_by_geometry(self) -> _Plan:
+        rows, in_doubt = rows_by_geometry(*self.lists)
+        partners = ", ".join(str(row + 1) for _, row in rows)
+        reason = f": in the order of the fixed list, the partners are the moving rows {partners}"
+        if in_doubt:
+            reason += f"; the fixed {name_rows(self.labels[0], in_doubt)} could have more than one"
+        return _Plan(rows, "geometry", reason, "warning" if in_doubt else "note")
 
     def plan_by_label(self) -> _Plan:
         for landmarks, labels, keys in zip(self.lists, self.labels, self.keys, strict=True):

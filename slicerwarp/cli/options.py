@@ -54,7 +54,9 @@ reading_landmarks = together(
     click.option("--moving-coordinates", type=COORDINATES, help="What the moving file's numbers are."),
     click.option("--fixed-list", metavar="NAME", help="Which list, if the fixed file holds several."),
     click.option("--moving-list", metavar="NAME", help="Which list, if the moving file holds several."),
-    click.option("--pair-by", type=click.Choice(["auto", "label", "order"]), help="How the two lists are matched."),
+    click.option(
+        "--pair-by", type=click.Choice(["auto", "label", "order", "geometry"]), help="How the two lists are matched."
+    ),
     encoding,
     click.option("--fixed-series", metavar="NUMBER", help="Which series, if the fixed folder holds several."),
     click.option("--moving-series", metavar="NUMBER", help="Which series, if the moving folder holds several."),
