@@ -38,7 +38,8 @@ def fit(
         sigma: Each pair's uncertainty in mm. Only the ratios between them matter.
         trusted: Pairs that are never excluded: labels, indices or a mask.
         anchors: Points that stay where they are, or an image whose border does.
-        pair_by: "label" or "order", to override how files and `Landmarks` are paired.
+        pair_by: "label" or "order", to override how files and `Landmarks` are paired; or "geometry", which pairs
+            unordered lists, arrays too, by their positions.
         progress: Called with the stage and the share done. It may raise `CancelledError`.
 
     Options:
@@ -54,7 +55,7 @@ def fit(
     """
     chosen = Options.from_keywords(**options)
     request = Request(Source(fixed), Source(moving), chosen, None, pair_by, labels, sigma, trusted, anchors)
-    if any(is_path(side) or isinstance(side, Landmarks) for side in (fixed, moving)):
+    if pair_by == "geometry" or any(is_path(side) or isinstance(side, Landmarks) for side in (fixed, moving)):
         return run_fit(request, progress or no_progress)
     return stages.fit(request, None, ImageGrids(), progress or no_progress)
 
