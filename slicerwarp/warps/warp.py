@@ -76,6 +76,15 @@ class Warp:
         return self._solution.pairs.dimension
 
     @property
+    def matrix(self) -> Array:
+        """Of a rigid, similarity or affine warp: the homogeneous matrix that takes fixed LPS points to moving ones."""
+        if (matrix := self._solution.mapping.homogeneous_matrix) is None:
+            raise UndefinedError(
+                "This warp is deformable, so it has no matrix; choose the model rigid, similarity or affine."
+            )
+        return matrix
+
+    @property
     def fixed_points(self) -> Array:
         return self._solution.pairs.fixed
 

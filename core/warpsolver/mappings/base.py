@@ -67,6 +67,11 @@ class Mapping(ABC):
         """The mappings that make this one when applied in turn. Each is inverted, and proved fold-free, alone."""
         return (self,)
 
+    @property
+    def homogeneous_matrix(self) -> Array | None:
+        """(k + 1, d + 1), if the mapping is affine by its form."""
+        return None
+
     def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array] | None:
         """An enclosure (see `warpsolver.geometry.enclosure`) of J about each point, or None if there is no bound."""
         return None

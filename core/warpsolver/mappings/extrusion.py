@@ -68,6 +68,13 @@ class Extrusion(Mapping):
     def cost(self) -> float:
         return self.in_plane.cost
 
+    @property
+    def homogeneous_matrix(self) -> Array | None:
+        if self.in_plane.homogeneous_matrix is None:
+            return None
+        origin = np.zeros((1, 3))
+        return np.vstack([np.column_stack([self.jacobian(origin)[0], self(origin)[0]]), [0, 0, 0, 1]])
+
     def bending_energy(self) -> float:
         return self.in_plane.bending_energy()
 

@@ -54,6 +54,11 @@ class KernelMap(Mapping):
         costs = [1 if isinstance(term.kernel, RadialKernel) else _PRODUCT_KERNEL_COST for term in self.terms]
         return 200.0 + len(self.centres) * sum(costs)
 
+    @property
+    def homogeneous_matrix(self) -> Array | None:
+        last_row = np.eye(self.matrix.shape[1] + 1)[-1]
+        return None if self.terms else np.vstack([np.column_stack([self.matrix, self.offset]), last_row])
+
     def bending_energy(self) -> float:
         if len(self.terms) > 1:
             return super().bending_energy()
