@@ -13,14 +13,14 @@ from warpsolver.basics import OutputError, list_in_words
 from warpsolver.geometry import Grid
 
 _FIELD_SUFFIXES = (".nrrd", ".mha", *NIFTI_SUFFIXES)
-_TRANSFORM_SUFFIXES = (".h5", ".hdf5")
+TRANSFORM_SUFFIXES = (".h5", ".hdf5", ".tfm", ".mat")
 _HDF5_OVERHEAD_BYTES, _TRIAL_BLOCK_BYTES = 1 << 16, 1 << 18
 
 
 def write_transform(transform: sitk.Transform, path: str | os.PathLike[str]) -> None:
     path = Path(path)
-    if path.suffix not in _TRANSFORM_SUFFIXES:
-        raise OutputError(f"{path.name} cannot hold a displacement-field transform; give it the suffix .h5.")
+    if path.suffix not in TRANSFORM_SUFFIXES:
+        raise OutputError(f"{path.name} cannot hold a transform; give it the suffix .h5, .tfm or .mat.")
     try:
         _try_room(path, 8 * transform.GetNumberOfParameters() + _HDF5_OVERHEAD_BYTES)
         with quiet_itk():
