@@ -1,4 +1,4 @@
-"""Displacement fields and displacement-field transforms of a mapping."""
+"""Displacement fields and ITK transforms of a mapping."""
 
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -31,6 +31,11 @@ def to_sitk(mapping: Mapping, grid: Grid, *, progress: Progress = no_progress) -
     """A transform with a node at each voxel of `grid`, which is an image's or comes from `transform_grid`."""
     field = filled_image(grid, grid.dimension, lambda out: _fill_nodes(mapping, grid, out, progress), np.float64)
     return sitk.DisplacementFieldTransform(field)
+
+
+def to_linear_sitk(matrix: Array) -> sitk.AffineTransform:
+    """From a homogeneous matrix. It is the one linear type that ITK, ANTs and Slicer all read."""
+    return sitk.AffineTransform(matrix[:-1, :-1].ravel().tolist(), matrix[:-1, -1].tolist())
 
 
 def to_itk(mapping: Mapping, grid: Grid, *, progress: Progress = no_progress) -> Any:

@@ -21,7 +21,7 @@ _inputs = options.together(
 
 @click.command()
 @options.landmark_files
-@options.output("The warp to write, such as warp.json.")
+@options.output("The warp to write, such as warp.json; or an ITK transform, as .tfm, .h5 or .mat.")
 @_inputs
 def fit(output: Path, overwrite: bool, **arguments: Any) -> None:
     """Fit a warp to two landmark files and save it. No images are needed."""
@@ -31,15 +31,20 @@ def fit(output: Path, overwrite: bool, **arguments: Any) -> None:
     from slicerwarp.registration.stages import unfold
     from slicerwarp.registration.verdict import on_error, on_suspects, units_of
     from slicerwarp.warps.references import region_for
+    from slicerwarp.warps.transform_file import is_transform_file, save_transform
 
     request = Request.from_keywords(**options.given(arguments), folds="warn")
     check_output(output, overwrite, folder=False, inputs=request.paths)
     with progress_bar() as progress:
         warp = run_fit(request, share_of(progress, 0, 0.6))
-        warp, check = unfold(request, warp, region_for(warp), share_of(progress, 0.6, 1))
-    warp.save(output, overwrite=overwrite)
+        warp, check = unfold(request, warp, region_for(warp), share_of(progress, 0.6, 0.8))
+        content = warp.description
+        if is_transform_file(output):
+            content += f", as {save_transform(warp, output, overwrite, share_of(progress, 0.8, 1))}"
+        else:
+            warp.save(output, overwrite=overwrite)
     say([on_error(warp, units_of(warp)), on_suspects(warp), check.sentence], warp.findings)
-    say(["", f"Wrote {output}: {warp.description}."])
+    say(["", f"Wrote {output}: {content}."])
 
 
 @click.command()
