@@ -8,8 +8,14 @@ import pytest
 import SimpleITK as sitk
 from pydicom import uid
 
-from itkadapters.dicom.output import check_dicom_output, write_registered_series, write_spatial_registration
+from itkadapters.dicom.output import (
+    check_dicom_output,
+    write_linear_registration,
+    write_registered_series,
+    write_spatial_registration,
+)
 from itkadapters.image_loading import load_image
+from itkadapters.transforms.conversion import to_linear_sitk
 from slicerwarp.sample.deformation import fixed_to_moving
 from tests.support.dicom import (
     assert_anonymous,
@@ -260,3 +266,36 @@ def test_write_failures_are_output_errors(sample, written, tmp_path):
         write_spatial_registration(field, tmp_path / "file" / "r.dcm", **sample)
     with pytest.raises(OutputError, match="not numbers"):
         write_registered_series(ramp_image() * float("nan"), tmp_path / "out", **sample)
+
+
+def source_matrix(path, source):
+    """The matrix, and its type, that a Spatial Registration gives for a series' frame of reference."""
+    frame = source.dicom.header.FrameOfReferenceUID
+    (entry,) = (each for each in pydicom.dcmread(path).RegistrationSequence if each.FrameOfReferenceUID == frame)
+    (step,) = entry.MatrixRegistrationSequence[0].MatrixSequence
+    return np.reshape(step.FrameOfReferenceTransformationMatrix, (4, 4)), step.FrameOfReferenceTransformationMatrixType
+
+
+def oblique_matrix(stretch):
+    return np.vstack([np.column_stack([OBLIQUE * stretch, [5, -30, 12]]), [0, 0, 0, 1]])
+
+
+@pytest.mark.parametrize(
+    ("stretch", "kind"), [(1, "RIGID"), (1.1, "RIGID_SCALE"), ((1, 1, 2), "AFFINE"), ((1, 1, -1), "AFFINE")]
+)
+def test_a_matrix_is_a_spatial_registration_from_moving_to_fixed(sample, tmp_path, stretch, kind):
+    write_linear_registration(oblique_matrix(stretch), tmp_path / "r.dcm", **sample)
+    stored, stated = source_matrix(tmp_path / "r.dcm", sample["moving"])
+    np.testing.assert_allclose(stored @ oblique_matrix(stretch), np.eye(4), atol=1e-8)
+    assert stated == kind
+    np.testing.assert_array_equal(source_matrix(tmp_path / "r.dcm", sample["fixed"])[0], np.eye(4))
+    assert_valid(tmp_path / "r.dcm", "SpatialRegistration")
+
+
+def test_plastimatch_encodes_the_matrix_in_the_same_way(sample, tmp_path):
+    sitk.WriteTransform(to_linear_sitk(oblique_matrix(1)), tmp_path / "a.tfm")
+    series = ("--fixed-rcs", SAMPLE / "fixed", "--moving-rcs", SAMPLE / "moving")
+    run("plastimatch", "xf-convert", "--input", tmp_path / "a.tfm", *series, "--output-dicom", tmp_path / "theirs")
+    write_linear_registration(oblique_matrix(1), tmp_path / "r.dcm", **sample)
+    theirs = source_matrix(next((tmp_path / "theirs").rglob("*.dcm")), sample["moving"])[0]
+    np.testing.assert_allclose(source_matrix(tmp_path / "r.dcm", sample["moving"])[0], theirs, atol=1e-4)
