@@ -9,6 +9,7 @@ import SimpleITK as sitk
 
 from itkadapters.images.loaded import DicomSource, LoadedImage
 from warpsolver.basics import Finding, OptionError, OutputError, Progress, no_progress
+from warpsolver.basics.arrays import Array
 
 _NOT_PLAIN_IMAGES = ("RTDOSE", "SEG")
 _EITHER_SERIES = "One of the two series"
@@ -66,10 +67,20 @@ def write_spatial_registration(
     field: sitk.Image, path: str | os.PathLike[str], *, fixed: LoadedImage, moving: LoadedImage
 ) -> None:
     """Write a field over the fixed image, `moving = x + field(x)`, as a Deformable Spatial Registration."""
-    from itkadapters.dicom.registration import write_registration
+    from itkadapters.dicom.registration import write_field_registration
 
     with _writing("The DICOM registration"):
-        write_registration(field, Path(path), *_sources(fixed, moving))
+        write_field_registration(field, Path(path), *_sources(fixed, moving))
+
+
+def write_linear_registration(
+    matrix: Array, path: str | os.PathLike[str], *, fixed: LoadedImage, moving: LoadedImage
+) -> None:
+    """Write a homogeneous fixed-to-moving matrix as a Spatial Registration."""
+    from itkadapters.dicom.registration import write_matrix_registration
+
+    with _writing("The DICOM registration"):
+        write_matrix_registration(matrix, Path(path), *_sources(fixed, moving))
 
 
 def _sources(fixed: LoadedImage, moving: LoadedImage) -> tuple[DicomSource, DicomSource]:

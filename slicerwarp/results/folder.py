@@ -9,7 +9,12 @@ from typing import NamedTuple
 
 import SimpleITK as sitk
 
-from itkadapters.dicom.output import check_dicom_output, write_registered_series, write_spatial_registration
+from itkadapters.dicom.output import (
+    check_dicom_output,
+    write_linear_registration,
+    write_registered_series,
+    write_spatial_registration,
+)
 from itkadapters.files.atomic_output import check_output, staged_file, staged_folder
 from itkadapters.images import default_suffix, grid_of, write_image
 from itkadapters.transforms.conversion import displacement_field
@@ -104,7 +109,11 @@ def _write_images(contents: Contents, folder: Path, image_format: str, progress:
         sources = {"fixed": registration.fixed, "moving": registration.moving}
         step = share_of(progress, 0, 0.3)
         write_registered_series(registration.image, folder / "registered", **sources, progress=step)
-        write_spatial_registration(contents.transform.GetDisplacementField(), folder / "registration.dcm", **sources)
+        path = folder / "registration.dcm"
+        if (matrix := check_warp(registration.warp).mapping.homogeneous_matrix) is not None:
+            write_linear_registration(matrix, path, **sources)
+        else:
+            write_spatial_registration(contents.transform.GetDisplacementField(), path, **sources)
     else:
         write(registration.image, "registered", (*_VOLUME_FORMATS, "png", "tif"))
     progress("", 0.3)
