@@ -39,11 +39,11 @@ class Setting(NamedTuple):
 
 
 SETTINGS = [
-    *(Setting("lung", "mm", shown) for shown in (10, 30, 100)),
+    *(Setting("lung", "mm", shown) for shown in (4, 6, 10, 30, 100)),
     Setting("lung", "mm", 100, "noise"),
     *(Setting("lung", "mm", shown, "blunders") for shown in (30, 100)),
-    *(Setting("brain", "mm", shown) for shown in (12, 24)),
-    *(Setting("histology", "px", shown) for shown in (15, 50)),
+    *(Setting("brain", "mm", shown) for shown in (4, 8, 12, 24)),
+    *(Setting("histology", "px", shown) for shown in (4, 15, 50)),
 ]
 
 
@@ -74,7 +74,9 @@ def _draws(setting: Setting, folder: Path, seed: int) -> Iterator[Draw]:
         (fixed, moving), (points, truth) = np.hsplit(shown, 2), np.hsplit(hidden, 2)
         moving, blunders = _spoiled(moving, setting.added, random)
         warp, interpolating = sw.fit(fixed, moving), sw.fit(fixed, moving, kernel="tps", smoothing=0)
-        errors, radii = lengths(warp(points) - truth), warp.error_radius(points, 0.95)
+        errors = lengths(warp(points) - truth)
+        has_radius = setting.shown > warp.dimension + 1
+        radii = warp.error_radius(points, 0.95) if has_radius else np.full(len(points), np.nan)
         caught = sum(row < blunders for row in warp.outliers)
         yield Draw(
             lengths(interpolating(points) - truth).mean(),
@@ -100,8 +102,7 @@ def _row(setting: Setting, mean: Draw) -> list[str]:
         setting.added,
         distance(mean.interpolated_error),
         distance(mean.error),
-        f"{mean.covered:.1%}",
-        distance(mean.radius),
+        *(("", "") if np.isnan(mean.radius) else (f"{mean.covered:.1%}", distance(mean.radius))),
         f"{mean.blunders_left_out:.0%}" if setting.added == "blunders" else "",
         f"{mean.good_left_out:.2%}",
     ]
