@@ -90,6 +90,7 @@ def _bases(points: Array) -> Array:
     """Fat triangles, or long pairs, that share few points, so that some hold no point without a partner."""
     n, d = points.shape
     tried = np.unique(np.sort(np.random.default_rng(0).random((_TRIED_BASES, n)).argsort()[:, :d]), axis=0)
+    tried = tried[np.ptp(points[tried], axis=1).any(axis=1)]  # a repeated point fixes no motion
     corners = points[tried] - points[tried].mean(axis=1, keepdims=True)
     fatness = np.minimum(np.linalg.svd(corners, compute_uv=False)[:, d - 2], 1.5).round(9)
     uses, chosen = np.zeros(n), []

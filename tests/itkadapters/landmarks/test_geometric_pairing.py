@@ -62,3 +62,10 @@ CLOUD, LINE = points_in_box(10, 3, 3), np.outer([0, 1, 3, 7.0], [1, 2, 3])
 def test_lists_that_geometry_cannot_pair_are_refused(fixed, moving, message):
     with pytest.raises(sw.LandmarkError, match=message):
         found_pairs(fixed, moving)
+
+
+def test_a_repeated_point_does_not_stop_the_search():
+    fixed = points_in_box(6, 2, 3)[[0, 1, 2, 3, 4, 5, 5]]
+    moving = clicked(fixed[:6])
+    found, _ = found_pairs(fixed[[0, 1, 2, 3, 5, 6]], moving[::-1])
+    assert found == {tuple(row) for row in np.hstack([fixed[:4], moving[:4]])}
