@@ -95,6 +95,7 @@ def match(
             solution,
             levels,
             request.refine == "always",
+            witness.are_related,
             subject.body,
             Region(fixed.grid),
             check.status == "folds",

@@ -64,9 +64,12 @@ def on_refinement(refinement: Refinement | None, units: Units) -> Finding:
             f"{units(refinement.error_before)} without"
         )
     if refinement and refinement.outcome == "kept":
-        helped = refinement.error_after is not None and refinement.error_after < (refinement.error_before or 0)
-        extent = "" if refinement.share == 1 else ", by half of what they ask"
-        return Finding("refined", f"The images refined the warp{extent}: {figures}.", "note" if helped else "warning")
+        extent = ", by half of what they ask" * (refinement.share < 1) + ", with no clear gain" * (
+            not refinement.proven
+        )
+        return Finding(
+            "refined", f"The images refined the warp{extent}: {figures}.", "note" if refinement.proven else "warning"
+        )
     causes: dict[str | None, str] = {
         None: "they show nothing in common around the landmarks; check that they are the right images",
         "no-gain": f"that showed no clear gain: {figures}",

@@ -13,7 +13,7 @@ from warpsolver.mappings.inverse import Inverse
 from warpsolver.mappings.lattice import Lattice
 from warpsolver.mappings.lattice_folds import unproved_cells
 from warpsolver.matching.descent import Pins, composed, descend, smoothed_around, without_pinches
-from warpsolver.matching.levels import Level, Pulled
+from warpsolver.matching.levels import Agreement, Level, Pulled
 
 STEPS, FINEST_STEPS = 7, 4
 _PIN, _HELD_PIN = 0.1, 1.0  # on the finest level; a landmark is twice as firm on each coarser one
@@ -23,6 +23,7 @@ _RESTING_LEVELS = (1, 2)
 _RESTING_OVERALL, _RESTING_LOCAL, _RESTING_LEAD = 0.25, 0.4, 0.05  # agreements
 _QUANTUM = 2.0**-9  # knots; a rounded coefficient takes a third of the room
 _LOCAL_TRIES = 30
+_BRIDGING_STEPS = 40
 
 
 class Guide(NamedTuple):
@@ -38,8 +39,10 @@ class Guide(NamedTuple):
     held: Array
 
 
-def correct(levels: Sequence[Level], guide: Guide, finest: int, on_step: Callable[[int], None]) -> tuple[Array, Pulled]:
-    """The shifts at the knots of `levels[finest]`, and the image that they apply to. `on_step` is told the level."""
+def correct(
+    levels: Sequence[Level], guide: Guide, finest: int, on_step: Callable[[int], None]
+) -> tuple[Array, Agreement]:
+    """The shifts at the knots of `levels[finest]`, and the agreement that they reach. `on_step` is told the level."""
     shifts, resting = levels[-1].still, None
     for number in range(len(levels) - 1, finest - 1, -1):
         level, pulled = levels[number], levels[number].pulled(guide.start)
@@ -51,7 +54,12 @@ def correct(levels: Sequence[Level], guide: Guide, finest: int, on_step: Callabl
             shifts = _searched(pulled, shifts)
         pins, steps = _pins(level, guide, 2**number), STEPS if number else FINEST_STEPS
         shifts = descend(pulled, shifts, pins, steps, lambda number=number: on_step(number))  # type: ignore[misc]
-    return shifts, pulled
+    # Where images that agree closely elsewhere do not, as in a resection, the shifts follow those around instead.
+    agreement = level.agreement(pulled.features(shifts))
+    doubtful = scipy.ndimage.maximum_filter(agreement.differs, 3)
+    for _ in range(_BRIDGING_STEPS if doubtful.any() else 0):
+        shifts = smoothed_around(shifts, doubtful, 1.8)
+    return shifts, agreement
 
 
 def fold_free_lattice(level: Level, shifts: Array, held: Array) -> Lattice:
@@ -64,7 +72,7 @@ def fold_free_lattice(level: Level, shifts: Array, held: Array) -> Lattice:
             component -= excess.reshape(component.shape)
         if not (cells := unproved_cells(shifts / 2)).any():
             break
-        corners = scipy.ndimage.maximum_filter(cells, 2)[(slice(1, None),) * cells.ndim]
+        corners = scipy.ndimage.maximum_filter(cells, 4)[(slice(1, None),) * cells.ndim]
         for _ in range(1 + attempt):
             shifts = smoothed_around(shifts, corners)
         shifts *= 1 if attempt < _LOCAL_TRIES else 0.7  # no shift at all never folds

@@ -72,12 +72,12 @@ def without_pinches(shifts: Array) -> Array:
             row[axis] += 1
         if not (pinched := small_determinant(rows) < _LEAST_VOLUME_RATIO).any():
             break
-        shifts = smoothed_around(shifts, pinched)
+        shifts = smoothed_around(shifts, scipy.ndimage.maximum_filter(pinched, 3))
     return shifts
 
 
-def smoothed_around(shifts: Array, knots: Array) -> Array:
-    return np.asarray(shifts - _laplacian(shifts) * scipy.ndimage.maximum_filter(knots, 3) / (4 * len(shifts)))
+def smoothed_around(shifts: Array, knots: Array, strength: float = 1.0) -> Array:
+    return np.asarray(shifts - _laplacian(shifts) * knots * np.float32(strength / (4 * len(shifts))))
 
 
 def _linearised(pulled: Pulled, shifts: Array) -> tuple[Array, Array]:

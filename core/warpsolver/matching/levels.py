@@ -21,6 +21,7 @@ _THINNEST = 3  # voxels; across a thinner image nothing is matched, and its midd
 _MARGIN = 5  # voxels of the moving image beyond the grid, which a correction may bring in
 _WINDOW_KNOTS = {2: 3.0, 3: 1.1}  # of local agreement: a few hundred voxels either way
 _FAINT, _VISIBLE = 1e-3, 1e-2  # variances of the features: where agreement fades to 0, and where it is worth showing
+_CLOSE, _DIFFERENT = 0.5, 0.4  # an agreement, and a share of it
 _LONGEST_SIDE = 2000  # voxels; the matrices along an axis are dense
 
 
@@ -41,6 +42,12 @@ class Agreement:
     def has_structure(self) -> Array:
         """Whether either image shows anything."""
         return np.asarray(np.maximum(self.fixed_variance, self.moving_variance) > _VISIBLE)
+
+    @cached_property
+    def differs(self) -> Array:
+        """Where the images show other things, if they agree closely as a rule: a scan and its follow-up, say."""
+        usual = np.quantile(self.local[self.has_structure], 0.75) if self.has_structure.any() else 0
+        return np.asarray(self.has_structure & (self.local < _DIFFERENT * usual) & (usual > _CLOSE))
 
     def overall(self, where: Array | bool = True) -> float:
         known = np.isfinite(self.covariance) & where

@@ -36,13 +36,15 @@ class Partners(NamedTuple):
 class Patches:
     """Reads small boxes of two scans, at scales that double from the finest worth matching."""
 
-    def __init__(self, fixed: Scan, moving: Scan, magnification: float) -> None:
+    def __init__(
+        self, fixed: Scan, moving: Scan, magnification: float, most: dict[int, float] = _FINEST_VOXELS
+    ) -> None:
         self._scans, self._magnification, grid = (fixed, moving), magnification, fixed.grid
         thick = np.array(grid.size) > 2
         self.axes = grid.direction[:, thick]
         self.t, sides = int(thick.sum()), grid.spacing[thick]
         volume = math.prod((sides * np.array(grid.size)[thick]).tolist())
-        self.spacing = max(sides.prod(), volume / _FINEST_VOXELS.get(self.t, 1)) ** (1 / max(self.t, 1))
+        self.spacing = max(sides.prod(), volume / most.get(self.t, 1)) ** (1 / max(self.t, 1))
 
     def offsets(self, scale: int, reach: int = 0) -> Array:
         """Of the voxels of a patch from its centre; (side, ..., side, d)."""
@@ -85,11 +87,9 @@ def find_partners(patches: Patches, mapping: Mapping, points: Array, doubts: Arr
     return Partners(mapping(points + shifts), confidence)
 
 
-def patch_agreements(
-    patches: Patches, views: tuple[View, View], scale: int, fixed: Array, moving: Array, turn: Array
-) -> Array:
+def patch_agreements(patches: Patches, views: tuple[View, View], fixed: Array, moving: Array, turn: Array) -> Array:
     """How well the images agree around each pair of points, where `turn` takes a fixed offset to a moving one."""
-    offsets = patches.offsets(scale)
+    offsets = patches.offsets(0)
     boxes = ((views[0].at(a + offsets), views[1].at(b + offsets @ turn.T)) for a, b in zip(fixed, moving, strict=True))
     return np.array([_agreements(*both).item() for both in boxes])
 

@@ -23,7 +23,7 @@ _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 2.5  # standard errors
 _FEWEST_MEASURED = 3
 _NO_SUPPORT, _FULL_SUPPORT = 0.2, 0.7  # of the usual agreement at the landmarks
 _CHANCE = 0.1  # the agreement that matching reaches on noise
-_LEAST_DIFFERENCE = 0.005  # of the body
+_LEAST_DIFFERENCE = 0.01  # of the body
 
 
 class Difference(NamedTuple):
@@ -41,27 +41,37 @@ class Refinement(NamedTuple):
     share: float
     error_before: float | None
     error_after: float | None
+    proven: bool = False  # whether hidden landmarks show a gain
     check: FoldCheck | None = None
     difference: Difference | None = None
 
 
 def refine(
-    solution: Solution, levels: list[Level], always: bool, body: Region, image: Region, folded: bool, progress: Progress
+    solution: Solution,
+    levels: list[Level],
+    always: bool,
+    related: bool,
+    body: Region,
+    image: Region,
+    folded: bool,
+    progress: Progress,
 ) -> Refinement:
-    """`folded` says that the solution folds in the `image` already, and may stay so."""
+    """Images that are not `related` prove nothing. `folded` says that the solution folds in the `image` already."""
     trial = try_refining(solution, levels, share_of(progress, 0, 0.9))
     errors = trial.errors[:, solution.used_rows]
     errors = errors[:, np.isfinite(errors[0])]
     typical = [typical_miss(row) for row in errors]
     outcome: Outcome = "no-gain" if errors.shape[1] >= _FEWEST_MEASURED else "unmeasured"
-    chosen = 2 if always else _proven_share(errors, trial.agreement.overall()) if outcome == "no-gain" else 0
+    best = _proven_share(errors, trial.agreement.overall()) if related and outcome == "no-gain" else 0
     # The correction itself cannot fold, but it may reach into a fold of the landmarks' warp just outside the image.
-    for index in range(chosen, 0, -1):
-        refined = _refined(solution, levels[0], trial, index)
+    for index in range(2 if always else best, 0, -1):
+        refined = _refined(solution, levels[0], trial, index, vouched=bool(best))
         check, outcome = check_folds(refined, image, share_of(progress, 0.9, 1)), "would-fold"
         if folded or check.status != "folds":
             difference = _largest_difference(levels[0], trial.agreement, body)
-            return Refinement("kept", refined, SHARES[index], typical[0], typical[index], check, difference)
+            return Refinement(
+                "kept", refined, SHARES[index], typical[0], typical[index], index <= best, check, difference
+            )
     return Refinement(outcome, solution, 0.0, typical[0], typical[-1])
 
 
@@ -79,12 +89,12 @@ def _evidence(gains: Array) -> float:
     return float(gains.mean() * np.sqrt(len(gains)) / (gains.std(ddof=1) + 1e-300))
 
 
-def _refined(solution: Solution, level: Level, trial: Trial, index: int) -> RefinedSolution:
+def _refined(solution: Solution, level: Level, trial: Trial, index: int, vouched: bool) -> RefinedSolution:
     correction = fold_free_lattice(level, SHARES[index] * trial.shifts, trial.held)
     local = np.nan_to_num(trial.agreement.local)
     usual = float(np.median(correction.interpolate(local[None], solution.pairs.fixed[solution.used_rows])))
     least = max(_NO_SUPPORT * usual, _CHANCE)
-    support = np.clip((local - least) / max(_FULL_SUPPORT * usual - least, _CHANCE), 0, 1)
+    support = np.clip((local - least) / max(_FULL_SUPPORT * usual - least, _CHANCE), 0, 1) * vouched
     # Past its edge the lattice repeats, and there the images were not seen.
     support = np.pad(np.round(16 * support[(slice(1, -1),) * support.ndim]) / 16, 1)
     changes = {"mapping": Refined(correction, solution.mapping), "held_out_errors": trial.errors[index]}
@@ -94,14 +104,11 @@ def _refined(solution: Solution, level: Level, trial: Trial, index: int) -> Refi
 
 
 def _largest_difference(level: Level, agreement: Agreement, body: Region) -> Difference | None:
-    """Only between images that agree closely elsewhere, as a scan does with its follow-up."""
     knots = level.knot_grid.points()
-    inside = body.contains(knots).reshape(level.knot_shape) & np.isfinite(agreement.local)
-    if not inside.any() or (usual := np.median(agreement.local[inside])) < _CLOSE_AGREEMENT:
-        return None
-    parts = scipy.ndimage.label(inside & agreement.has_structure & (agreement.local < usual / 3))[0]
+    inside = body.contains(knots).reshape(level.knot_shape)
+    parts = scipy.ndimage.label(inside & agreement.differs)[0]
     sizes = np.bincount(parts.ravel(), minlength=2)[1:]
-    if (share := sizes.max() / inside.sum()) < _LEAST_DIFFERENCE:
+    if (share := sizes.max() / max(inside.sum(), 1)) < _LEAST_DIFFERENCE:
         return None
     deepest = scipy.ndimage.distance_transform_edt(np.pad(parts == 1 + sizes.argmax(), 1))[(slice(1, -1),) * parts.ndim]
     return Difference(knots[deepest.argmax()], float(share))

@@ -157,4 +157,4 @@ def _blurred(grid: Grid, values: Array, blur: Array, spacing: float) -> View:
     sigmas = np.maximum(sigmas, 0.5)
     weight = smooth(known.astype(np.float32), sigmas)
     filled = smooth(np.where(known, values, 0), sigmas) / np.maximum(weight, 0.01)
-    return View(grid, np.where(known | (weight > 0.4), filled, np.nan), wanted)
+    return View(grid, np.where(known | (weight > 0.3), filled, np.nan), wanted)

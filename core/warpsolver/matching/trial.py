@@ -63,8 +63,7 @@ def try_refining(solution: Solution, levels: list[Level], progress: Progress) ->
     with single_threaded_blas(), ThreadPoolExecutor(max(thread_limit() - 1, 1)) as pool:
         try:
             futures = [pool.submit(take_turn, rows) for rows in turns]
-            shifts, pulled = correct(levels, guide, 0, report_step)
-            agreement = levels[0].agreement(pulled.features(shifts))
+            shifts, agreement = correct(levels, guide, 0, report_step)
             for rows, future in zip(turns[::-1], futures[::-1], strict=True):
                 if future.cancel():  # this thread is free now
                     take_turn(rows)

@@ -16,7 +16,7 @@ from warpsolver.matching.scans import Scan
 from warpsolver.matching.trial import guide_for
 
 _MOST_VOXELS = 130_000
-_SCALE = 1  # of the patches: wide enough to forgive a hasty click, and sharp enough to tell a voxel's slip
+_PATCH_VOXELS = {2: 1.5e5, 3: 5e5}  # of a whole image: blunt enough to forgive a hasty click, and quick
 _MOST_PATCHES = 20
 _RELATED = 0.12  # unrelated images reach about half of this
 _WORSE, _WORSE_SHARE, _ALIGNED = 0.05, 0.85, 0.25
@@ -30,8 +30,8 @@ class Witness:
 
     def __init__(self, fixed: Scan, moving: Scan, region: Region, solution: Solution) -> None:
         zoom, self._solution = magnification(solution), solution
-        self._patches = Patches(fixed, moving, zoom)
-        spacing = self._patches.spacing * 2**_SCALE
+        self._patches = Patches(fixed, moving, zoom, _PATCH_VOXELS)
+        spacing = self._patches.spacing
         self._views = fixed.view(spacing), moving.view(spacing * zoom)
         self._levels = build_levels(*self._views, region, zoom, _MOST_VOXELS) if self._patches.t > 1 else []
         self.level = self._levels[0] if self._levels else None
@@ -92,7 +92,7 @@ class Witness:
 
     def _around(self, fixed: Array, moving: Array) -> Array:
         some = slice(None, None, -(-len(fixed) // _MOST_PATCHES))
-        return patch_agreements(self._patches, self._views, _SCALE, fixed[some], moving[some], _turn(fixed, moving))
+        return patch_agreements(self._patches, self._views, fixed[some], moving[some], _turn(fixed, moving))
 
 
 def magnification(solution: Solution) -> float:
