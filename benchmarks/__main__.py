@@ -25,6 +25,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "inverse": fields.inverse,
     "large-field": fields.ten_times,
     "volume": images.volume,
+    "refined": images.refined_volume,
     "picture": images.picture,
     "large-volume": images.ten_times,
     "fits": solving.fits,

@@ -9,6 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from itkadapters.images import filled_image, grid_of
 from itkadapters.images.geometry import image_on
+from slicerwarp.sample import phantom
+from slicerwarp.sample.deformation import moving_to_fixed
 from slicerwarp.sample.files import scan
 from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Grid
@@ -31,6 +33,19 @@ def lung_pairs(count: int) -> tuple[Array, Array]:
         return _generated_pairs(count, _LUNGS, motion=8, noise=0.5)
     chosen = np.random.default_rng(0).permutation(real)[:count]
     return chosen[:, :3], chosen[:, 3:]
+
+
+def sample_pairs(grid: Grid) -> tuple[Array, Array]:
+    """Ten of the sample's own pairs, stretched over the grid as `ct_image` stretches its scans."""
+    moving = np.random.default_rng(0).permutation(list(phantom.landmarks().values()))[:10]
+
+    def stretched(points: Array, role: str) -> Array:
+        small = grid_of(scan(role))
+        return grid.index_to_point(
+            small.point_to_index(points) * (np.array(grid.size) - 1) / (np.array(small.size) - 1)
+        )
+
+    return stretched(moving_to_fixed(moving), "fixed"), stretched(moving, "moving")
 
 
 def picture_pairs(count: int) -> tuple[Array, Array]:

@@ -10,9 +10,9 @@ import SimpleITK as sitk
 
 import slicerwarp as sw
 from benchmarks import cases, peers
-from benchmarks.cases import LARGE_VOLUME, PICTURE, VOLUME
+from benchmarks.cases import LARGE_VOLUME, PICTURE, VOLUME, sample_pairs
 from benchmarks.fields import THIN_PLATE
-from benchmarks.measuring import measure
+from benchmarks.measuring import Cost, measure
 from benchmarks.table import Error, Row
 from itkadapters.images import filled_image, grid_of, write_image
 from warpsolver.basics.arrays import Array, lengths
@@ -30,6 +30,17 @@ def volume() -> Iterator[Row]:
     yield Row("Fit and resample a CT, thin-plate, 300 landmarks", cost, others, error, least_speedup=25)
     cost = measure(lambda: sw.register(image, image, *pairs).image, 3)[0]
     yield Row("The same by `register`, which adds model choice, outliers and the fold check", cost, others)
+
+
+def refined_volume() -> Iterator[Row]:
+    fixed, moving = ct_image(VOLUME, "fixed"), ct_image(VOLUME, "moving")
+    points = sample_pairs(VOLUME)
+    plain = measure(lambda: sw.register(fixed, moving, *points).complete(), 1)[0]
+    refined = measure(lambda: sw.register(fixed, moving, *points, refine="always").complete(), 1, warm_up=False)[0]
+    added = Cost(refined.seconds - plain.seconds, max(refined.peak_bytes - plain.peak_bytes, 0))
+    yield Row(
+        "What refinement adds to a CT's `register`, with its transform and maps", added, most_seconds=15, most_bytes=1e9
+    )
 
 
 def picture() -> Iterator[Row]:

@@ -13,7 +13,7 @@ from warpsolver.basics.arrays import Array
 from warpsolver.models.pairs import MOST_LANDMARKS
 
 Frame = Literal["lps", "ras", "voxel"]
-Coordinates = Literal["auto", "lps", "ras", "voxel"]
+Coordinates = Literal["auto", "lps", "ras", "voxel", "voxel-from-1"]
 Side = Literal["fixed", "moving"]
 
 LARGEST_COORDINATE = 1e12
@@ -80,6 +80,8 @@ def make_landmarks(
     """
     check_choice("coordinates", coordinates, get_args(Coordinates))
     positions = _as_positions(points, name)
+    if coordinates == "voxel-from-1":
+        positions, coordinates = positions - 1, "voxel"
     count = len(positions)
     names = [""] * count if labels is None else [one_line(str(label)) for label in labels]
     _one_per_row(names, object, "labels", count, name)

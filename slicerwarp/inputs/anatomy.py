@@ -4,6 +4,7 @@ import numpy as np
 
 from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.sampling import AIR_RANGE, looks_like_ct, sample_of, voxels_of
+from itkadapters.images.statements import statements_of
 from itkadapters.resampling.choosing import judge_content
 from warpsolver.geometry import Region
 from warpsolver.matching.scans import Scan
@@ -16,7 +17,9 @@ def scan_of(loaded: LoadedImage, ignored: Region | None = None) -> Scan | None:
         return None
     sample, components = sample_of(voxels), voxels.shape[-1]
     padding = [(-np.inf, AIR_RANGE[0])] if looks_like_ct(sample, loaded.modality) else []
-    has_alpha = components == 4 and voxels.dtype.kind == "u"
+    stated = statements_of(loaded.image)
+    padding += [] if stated.padding is None else [(stated.padding, stated.padding)]
+    has_alpha = components == 4 and voxels.dtype.kind == "u" and stated.components == "unstated"
     # The direction in which the colours differ most keeps stains apart that have the same brightness.
     colours, mix = sample[:, : components - has_alpha].astype(float), np.eye(components)[0]
     if len(colours) > 1 and (variances := np.linalg.eigh(np.atleast_2d(np.cov(colours.T))))[0][-1] > 0:

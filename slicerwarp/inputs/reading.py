@@ -56,7 +56,7 @@ def read_landmarks(
     Args:
         path: A Slicer, ImageJ, BigWarp, elastix or MNI tag file, or a table.
         image: The image that they were placed on, or its path. Pixel coordinates need it.
-        coordinates: "lps", "ras" or "voxel", to override what the file says or implies.
+        coordinates: "lps", "ras", "voxel" or "voxel-from-1", to override what the file says or implies.
         list_name: The name or number of a list, in a file that holds several.
         side: "fixed" or "moving", for a file of pairs.
         encoding: For a file that is neither UTF-8 nor UTF-16.
