@@ -41,9 +41,7 @@ def sample_pairs(grid: Grid) -> tuple[Array, Array]:
 
     def stretched(points: Array, role: str) -> Array:
         small = grid_of(scan(role))
-        return grid.index_to_point(
-            small.point_to_index(points) * (np.array(grid.size) - 1) / (np.array(small.size) - 1)
-        )
+        return grid.with_size(small.size).index_to_point(small.point_to_index(points))
 
     return stretched(moving_to_fixed(moving), "fixed"), stretched(moving, "moving")
 

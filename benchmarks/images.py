@@ -10,7 +10,7 @@ import SimpleITK as sitk
 
 import slicerwarp as sw
 from benchmarks import cases, peers
-from benchmarks.cases import LARGE_VOLUME, PICTURE, VOLUME, sample_pairs
+from benchmarks.cases import LARGE_VOLUME, PICTURE, VOLUME
 from benchmarks.fields import THIN_PLATE
 from benchmarks.measuring import Cost, measure
 from benchmarks.table import Error, Row
@@ -33,8 +33,8 @@ def volume() -> Iterator[Row]:
 
 
 def refined_volume() -> Iterator[Row]:
-    fixed, moving = ct_image(VOLUME, "fixed"), ct_image(VOLUME, "moving")
-    points = sample_pairs(VOLUME)
+    fixed, moving = cases.ct_image(VOLUME, "fixed"), cases.ct_image(VOLUME, "moving")
+    points = cases.sample_pairs(VOLUME)
     plain = measure(lambda: sw.register(fixed, moving, *points).complete(), 1)[0]
     refined = measure(lambda: sw.register(fixed, moving, *points, refine="always").complete(), 1, warm_up=False)[0]
     added = Cost(refined.seconds - plain.seconds, max(refined.peak_bytes - plain.peak_bytes, 0))

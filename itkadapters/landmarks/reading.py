@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.files.text import quoted, read_text
@@ -51,6 +52,7 @@ def read_landmarks(
     if side is not None:
         check_choice("side", side, get_args(Side))
     check_choice(flag("coordinates", side), coordinates, get_args(Coordinates))
+    first_index, coordinates = (1, "voxel") if coordinates == "voxel-from-1" else (0, coordinates)
     name = Path(path).name
     text = read_text(path, encoding)
     lists = parse_lists(text.content, name, None if image is None else image.GetDimension())
@@ -63,7 +65,7 @@ def read_landmarks(
     frame, frame_findings = _choose_frame(chosen, name, coordinates, side, is_calibrated)
     dimension = chosen.dimension
     landmarks = make_landmarks(
-        [position or [0.0] * dimension for position in chosen.positions],
+        np.subtract([position or [0.0] * dimension for position in chosen.positions], first_index),
         chosen.labels,
         placed=[position is not None for position in chosen.positions],
         name=name,

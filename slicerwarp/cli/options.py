@@ -11,7 +11,7 @@ from warpsolver.basics.choices import CRITERIA, INTERPOLATIONS, KERNEL_NAMES, LA
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
-COORDINATES = click.Choice(["auto", "lps", "ras", "voxel"], case_sensitive=False)
+COORDINATES = click.Choice(["auto", "lps", "ras", "voxel", "voxel-from-1"], case_sensitive=False)
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -83,7 +83,9 @@ fitting = together(
 
 resampling = together(
     click.option(
-        "--interpolation", type=click.Choice(INTERPOLATIONS), help="auto is nearest for label maps, else linear."
+        "--interpolation",
+        type=click.Choice(INTERPOLATIONS),
+        help="auto is nearest for label maps, else linear; onto a much coarser grid it averages.",
     ),
     click.option("--background", type=float, metavar="VALUE", help="Outside the image. Default: air for CT."),
 )

@@ -32,8 +32,16 @@ class Suggestion(NamedTuple):
 
 def error_map(warp: Warp, reference: ImageLike, level: float = 0.95, *, progress: Progress | None = None) -> sitk.Image:
     """`warp.error_radius` at every voxel, to within 10%."""
-    step = share_of(progress or no_progress, 0, 1, "Mapping the error")
-    return _sampled(lambda points: warp.error_radius(points, level), warp, reference_grid(warp, reference), step)
+    step, grid = share_of(progress or no_progress, 0, 1, "Mapping the error"), reference_grid(warp, reference)
+
+    def fill(out: Array) -> None:
+        # The landmarks' radius is smooth, and cheap to sample; what the images take off it is neither.
+        _sample(
+            lambda points: warp.unrefined.error_radius(points, level), warp.unrefined, grid, out, share_of(step, 0, 0.9)
+        )
+        check_warp(warp).narrow_radii(out, grid, level, share_of(step, 0.9, 1))
+
+    return filled_image(grid, None, fill)
 
 
 def bound_map(
@@ -46,7 +54,9 @@ def bound_map(
 ) -> sitk.Image:
     """`warp.error_bound` at every voxel, to within 10%."""
     step, grid = share_of(progress or no_progress, 0, 1, "Mapping the error bound"), reference_grid(warp, reference)
-    return _sampled(lambda points: warp.error_bound(points, epsilon, fixed_epsilon), warp, grid, step)
+    return filled_image(
+        grid, None, lambda out: _sample(lambda at: warp.error_bound(at, epsilon, fixed_epsilon), warp, grid, out, step)
+    )
 
 
 def jacobian_map(warp: Warp, reference: ImageLike, *, progress: Progress | None = None) -> sitk.Image:
@@ -69,11 +79,7 @@ def suggest_in(warp: Warp, region: Region) -> Suggestion:
     return Suggestion(position, warp(position), gain)
 
 
-def _sampled(function: Callable[[Array], Array], warp: Warp, grid: Grid, progress: Progress) -> sitk.Image:
+def _sample(function: Callable[[Array], Array], warp: Warp, grid: Grid, out: Array, progress: Progress) -> None:
     function(grid.corners())  # refuses before any long work, and builds what the threads will share
     rough = np.vstack([check_warp(warp).mapping.rough_points_in(grid), warp.fixed_points[:5000]])
-
-    def fill(out: Array) -> None:
-        sample_scalar(function, grid, rough_points=rough, relative=_MAP_TOLERANCE, out=out, progress=progress)
-
-    return filled_image(grid, None, fill)
+    sample_scalar(function, grid, rough_points=rough, relative=_MAP_TOLERANCE, out=out, progress=progress)

@@ -86,7 +86,8 @@ def resample(
     With `inverse`, an image of the fixed space goes onto a reference in the moving space.
 
     Args:
-        interpolation: "linear", "bspline" or "nearest"; "auto" is nearest for label maps and linear otherwise.
+        interpolation: "linear", "bspline" or "nearest"; "auto" is nearest for label maps and linear otherwise, and
+            averages onto a much coarser grid.
         background: The value outside the moving image. By default air for CT, white for a slide, else 0.
     """
     source = image_for(warp, moving, "moving", "fixed" if inverse else "moving")

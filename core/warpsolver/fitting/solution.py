@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from warpsolver.basics import Finding, UndefinedError
+from warpsolver.basics import Finding, Progress, UndefinedError
 from warpsolver.basics.arrays import Array, lengths
+from warpsolver.geometry import Grid
 from warpsolver.mappings import Mapping
 from warpsolver.mappings.inverse import Inverse
 from warpsolver.models.estimator import Component
@@ -92,6 +93,9 @@ class Solution:
     def expected_error(self) -> float | None:
         errors = self.held_out_errors[self.used_rows]
         return float(np.nanmean(errors)) if np.isfinite(errors).any() else None
+
+    def narrow_radii(self, radii: Array, grid: Grid, level: float, progress: Progress) -> None:
+        """Turn a map of the `unrefined` solution's error radius into one of this solution's."""
 
     @cached_property
     def residuals(self) -> Array:

@@ -52,6 +52,12 @@ class Lattice(Mapping):
         read = scipy.ndimage.map_coordinates
         return np.column_stack([read(each, places, float, mode="nearest", prefilter=False) for each in padded])
 
+    def on_grid(self, coefficients: Array, grid: Grid) -> Array:
+        """The same at every voxel, in an array that broadcasts to (k, *grid.shape)."""
+        if self.is_aligned_with(grid):
+            return self._on_block(coefficients, grid)(None)
+        return self.interpolate(coefficients, grid.points()).T.reshape(-1, *grid.shape)
+
     @cached_property
     def rough_points(self) -> Array:
         """The knots at which it bends most."""

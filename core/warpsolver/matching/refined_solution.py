@@ -1,6 +1,7 @@
 """A solution that the images have shaped, and how far to trust it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -8,12 +9,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from warpsolver.basics import UndefinedError
+from warpsolver.basics import Progress, UndefinedError
 from warpsolver.basics.arrays import Array
+from warpsolver.basics.threads import for_each
 from warpsolver.fitting.solution import Solution
+from warpsolver.geometry import Grid
+from warpsolver.geometry.boxes import Box, blocks_of, part_of
 from warpsolver.mappings.refined import Refined
 from warpsolver.models.model import Model
 
+_BLOCK_VOXELS = 1 << 17
 _MOST_MEDIANS = 3.0
 _TAIL_FREEDOM = 6.0
 _LEAST_RADIUS = 0.25  # knots, which is half a voxel of the grid that was matched
@@ -61,12 +66,24 @@ class RefinedSolution(Solution):
 
     def error_radius(self, points: Array, level: float) -> Array:
         """That of the hidden landmarks where the images agree, and the landmarks' own where they do not."""
-        radius, after = self.landmarks_only.error_radius(points, level), self.expected_error
-        if after is None or not len(points):
-            return radius
-        radius = radius * max(after / (typical_miss(self.errors_before[self.used_rows]) or math.inf), 1)
-        support = np.clip(self.mapping.correction.interpolate(self.support[None], points)[:, 0], 0, 1)
-        return np.asarray(radius - support * np.maximum(radius - self._matched_radius(after, level), 0))
+        support = self.mapping.correction.interpolate(self.support[None], points)[:, 0]
+        return self._narrowing(level)(self.landmarks_only.error_radius(points, level), support)
+
+    def narrow_radii(self, radii: Array, grid: Grid, level: float, progress: Progress) -> None:
+        correction, narrowed = self.mapping.correction, self._narrowing(level)
+
+        def narrow(box: Box) -> None:
+            radii[box] = narrowed(radii[box], correction.on_grid(self.support[None], part_of(grid, box))[0])
+
+        for_each(narrow, blocks_of(grid.shape, _BLOCK_VOXELS), progress)
+
+    def _narrowing(self, level: float) -> Callable[[Array, Array], Array]:
+        """From the landmarks' radius and the support, to this warp's radius."""
+        if (after := self.expected_error) is None:
+            return lambda radius, _: radius
+        harm = max(after / (typical_miss(self.errors_before[self.used_rows]) or math.inf), 1)
+        matched = self._matched_radius(after, level)
+        return lambda radius, support: harm * radius - support * np.maximum(harm * radius - matched, 0)
 
     def _matched_radius(self, typical: float, level: float) -> float:
         """The larger of the misses' conformal quantile, and that of a heavy-tailed law with their mean."""
