@@ -92,9 +92,7 @@ def main() -> int:
     print(f"| Mean | | {' | '.join(f'{np.mean(ratios[name]):.2f}' for name in names)} |\n")
     met = all(np.mean(ratios[_US]) < np.mean(ratios[name]) for name in PEERS)
     for name, found in speedups.items():
-        print(
-            f"On the 3D pairs, {min(found):.1f} to {max(found):.1f} times faster than {name} (target {_LEAST_SPEEDUP[name]})."
-        )
+        print(f"On the 3D pairs, {min(found):.1f} to {max(found):.1f}× faster than {name} (≥ {_LEAST_SPEEDUP[name]}).")
         met &= min(found) >= _LEAST_SPEEDUP[name]
     return 0 if met else 1
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Literal, get_args
 
 import numpy as np
 import SimpleITK as sitk
@@ -52,7 +52,8 @@ def read_landmarks(
     if side is not None:
         check_choice("side", side, get_args(Side))
     check_choice(flag("coordinates", side), coordinates, get_args(Coordinates))
-    first_index, coordinates = (1, "voxel") if coordinates == "voxel-from-1" else (0, coordinates)
+    first_index = int(coordinates == "voxel-from-1")
+    coordinates = "voxel" if coordinates == "voxel-from-1" else coordinates
     name = Path(path).name
     text = read_text(path, encoding)
     lists = parse_lists(text.content, name, None if image is None else image.GetDimension())
@@ -126,7 +127,7 @@ def _choose_list(
 
 
 def _choose_frame(
-    points: PointList, name: str, coordinates: Coordinates, side: Side | None, is_calibrated: bool
+    points: PointList, name: str, coordinates: Frame | Literal["auto"], side: Side | None, is_calibrated: bool
 ) -> tuple[Frame, list[Finding]]:
     option = flag("coordinates", side)
     if coordinates != "auto":

@@ -16,7 +16,7 @@ def scan_of(loaded: LoadedImage, ignored: Region | None = None) -> Scan | None:
     if judge_content(loaded.image, voxels, loaded.modality) == "labels":
         return None
     sample, components = sample_of(voxels), voxels.shape[-1]
-    padding = [(-np.inf, AIR_RANGE[0])] if looks_like_ct(sample, loaded.modality) else []
+    padding: list[tuple[float, float]] = [(-np.inf, AIR_RANGE[0])] if looks_like_ct(sample, loaded.modality) else []
     stated = statements_of(loaded.image)
     padding += [] if stated.padding is None else [(stated.padding, stated.padding)]
     has_alpha = components == 4 and voxels.dtype.kind == "u" and stated.components == "unstated"

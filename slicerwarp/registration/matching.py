@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.images import LoadedImage, grid_of
 from itkadapters.images.geometry import image_on
 from itkadapters.landmarks.pairing import Pairs
-from slicerwarp.inputs.anatomy import scan_of
 from slicerwarp.registration.misreading import on_misreading
 from slicerwarp.registration.request import Request
-from slicerwarp.registration.stages import fold_findings
+from slicerwarp.registration.stages import fit, fold_findings
 from slicerwarp.registration.verdict import Units, on_refinement
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, Progress, share_of
@@ -20,6 +18,7 @@ from warpsolver.basics.arrays import Array
 from warpsolver.basics.findings import withdrawn
 from warpsolver.folds.check import FoldCheck
 from warpsolver.geometry import Grid, Region
+from warpsolver.matching.appeal import upheld
 from warpsolver.matching.levels import Agreement, build_levels
 from warpsolver.matching.refinement import Refinement, refine
 from warpsolver.matching.scans import Scan
@@ -55,12 +54,28 @@ class Matching:
 
 
 class Subject(NamedTuple):
-    """What is matched, and where."""
+    """What is matched, and where. A label map has no scan."""
 
-    fixed: LoadedImage
-    moving: LoadedImage
+    fixed: Scan | None
+    moving: Scan | None
+    grid: Grid
     body: Region
-    ignored: Region | None
+
+
+def reconsider(request: Request, subject: Subject, pairs: Pairs, warp: Warp, progress: Progress) -> Warp:
+    """Fit again with the excluded landmarks that the images uphold, which then count as trusted."""
+    before = check_warp(warp)
+    if not (subject.fixed and subject.moving and len(rows := upheld(before, subject.fixed, subject.moving))):
+        return warp
+    trusted = before.pairs.trusted | np.isin(np.arange(len(before.pairs)), rows)
+    after = check_warp(fit(dataclasses.replace(request, trusted=trusted), pairs, warp._grids, progress))
+    sentence = (
+        f"The others place {before.pairs.names(rows)} elsewhere, but the images agree with the clicks, "
+        "so the shift was kept as a real one."
+    )
+    standing = after.findings if before.traits.trusted_doubted else withdrawn(after.findings, "trusted-outlier")
+    traits = after.traits._replace(trusted_doubted=before.traits.trusted_doubted)
+    return Warp(after.revised(findings=(*standing, Finding("shift-upheld", sentence)), traits=traits), warp._grids)
 
 
 def match(
@@ -68,10 +83,8 @@ def match(
 ) -> tuple[Warp, FoldCheck, Matching]:
     progress("Comparing the images", 0)
     solution, asked = check_warp(warp), request.refine != "off"
-    fixed, moving = scan_of(subject.fixed, subject.ignored), scan_of(subject.moving)
-    box = _box_around(
-        subject.body, grid_of(subject.fixed.image), np.vstack([warp.fixed_points, solution.pairs.anchors])
-    )
+    fixed, moving = subject.fixed, subject.moving
+    box = _box_around(subject.body, subject.grid, np.vstack([warp.fixed_points, solution.pairs.anchors]))
     if not (fixed and moving and (witness := Witness(fixed, moving, box, solution)).level):
         cause = (
             "they are too small to match"

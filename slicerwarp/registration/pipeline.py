@@ -8,10 +8,11 @@ from itkadapters.images import LoadedImage, grid_of
 from itkadapters.landmarks.pairing import Pairs
 from itkadapters.resampling.warping import resample
 from itkadapters.transforms.node_spacing import TransformGrid, transform_grid
+from slicerwarp.inputs.anatomy import scan_of
 from slicerwarp.inputs.mask_and_body import body_region, load_mask, marked_region, mask_region
 from slicerwarp.registration import stages
 from slicerwarp.registration.checking import Concerns, judge
-from slicerwarp.registration.matching import Matching, Subject, match
+from slicerwarp.registration.matching import Matching, Subject, match, reconsider
 from slicerwarp.registration.request import Request
 from slicerwarp.registration.verdict import units_of
 from slicerwarp.warps.warp import Warp, check_warp
@@ -52,7 +53,9 @@ def run_fit(request: Request, progress: Progress) -> Warp:
 
 
 def run_registration(request: Request, progress: Progress) -> Registration:
-    step = in_stages(progress, read=3, fit=1, unfold=2, match=1 if request.refine == "off" else 12, resample=4)
+    step = in_stages(
+        progress, read=3, fit=1, reconsider=0.2, unfold=2, match=1 if request.refine == "off" else 12, resample=4
+    )
     fixed, moving = images = stages.read(request, step["read"])
     if not (fixed and moving):
         raise InputError("A registration needs a fixed and a moving image; without them, use fit.")
@@ -60,11 +63,11 @@ def run_registration(request: Request, progress: Progress) -> Registration:
     checks = None if request.fixed.checks is None else stages.pair(request, images, checks=True)
     mask = None if request.mask is None else load_mask(request.mask, images.grids.fixed)
     ignore = None if request.ignore is None else load_mask(request.ignore, images.grids.fixed, _IGNORE)
-    subject = Subject(
-        fixed, moving, body_region(fixed.image), marked_region(ignore.image, grid, _IGNORE) if ignore else None
-    )
+    ignored = marked_region(ignore.image, grid, _IGNORE) if ignore else None
+    subject = Subject(scan_of(fixed, ignored), scan_of(moving), grid, body_region(fixed.image))
     region = mask_region(mask.image, grid) if mask else subject.body
     warp = stages.fit(request, pairs, images.grids, step["fit"])
+    warp = reconsider(request, subject, pairs, warp, step["reconsider"])
     warp, fold_check = stages.unfold(request, warp, Region(grid), step["unfold"])
     warp, fold_check, matching = match(request, subject, pairs, warp, fold_check, units_of(warp, moving), step["match"])
     mapping = check_warp(warp).mapping

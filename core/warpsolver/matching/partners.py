@@ -87,11 +87,13 @@ def find_partners(patches: Patches, mapping: Mapping, points: Array, doubts: Arr
     return Partners(mapping(points + shifts), confidence)
 
 
-def patch_agreements(patches: Patches, views: tuple[View, View], fixed: Array, moving: Array, turn: Array) -> Array:
-    """How well the images agree around each pair of points, where `turn` takes a fixed offset to a moving one."""
-    offsets = patches.offsets(0)
-    boxes = ((views[0].at(a + offsets), views[1].at(b + offsets @ turn.T)) for a, b in zip(fixed, moving, strict=True))
-    return np.array([_agreements(*both).item() for both in boxes])
+def patch_agreements(
+    patches: Patches, views: tuple[View, View], fixed: Array, moving: Array, turn: Array, reach: int = 0
+) -> Array:
+    """The best agreement within `reach` voxels of each pair of points; `turn` takes a fixed offset to a moving one."""
+    near, around = patches.offsets(0), patches.offsets(0, reach) @ turn.T
+    pairs = zip(fixed, moving, strict=True)
+    return np.array([_agreements(views[0].at(a + near), views[1].at(b + around)).max() for a, b in pairs])
 
 
 class _Search:

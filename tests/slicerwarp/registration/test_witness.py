@@ -114,3 +114,36 @@ def test_the_table_shows_where_the_images_would_put_a_slipped_click(tmp_path):
     assert np.argmax([float(row["images_distance_mm"]) for row in rows]) == 2
     stored = sitk.ReadImage(str(tmp_path / "agreement_after.nrrd"))
     np.testing.assert_array_equal(voxels(stored), voxels(result.agreement.after))
+
+
+def test_indices_that_count_from_one(run, tmp_path):
+    fixed, moving, a, b = centred_pair(3, 2.0)
+    np.savetxt(tmp_path / "b.txt", grid_of(moving).point_to_index(b) + 1)
+    slipped = sw.register(fixed, moving, a, tmp_path / "b.txt", moving_coordinates="voxel")
+    assert said(slipped, "misread-lists")[0].endswith("give --moving-coordinates voxel-from-1.")
+    for source in (tmp_path / "b.txt", np.loadtxt(tmp_path / "b.txt")):
+        mended = sw.register(fixed, moving, a, source, moving_coordinates="voxel-from-1")
+        np.testing.assert_allclose(mended.warp.moving_points, b, atol=1e-9)
+        assert not alarms(mended)
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_the_images_tell_a_lone_real_shift_from_a_blunder(real):
+    grid, spot, shift = Grid((200, 180), np.zeros(2), np.ones(2), np.eye(2)), np.array([100.0, 90]), np.array([12.0, 5])
+
+    def bulge(points):
+        return points + real * shift * np.exp(
+            -(np.square(np.linalg.norm(points - spot, axis=1, keepdims=True) / 36) ** 3)
+        )
+
+    points = inside(grid, 60, 0)
+    points = np.vstack([spot, points[np.linalg.norm(points - spot, axis=1) > 55]])
+    clicks = np.vstack([spot + shift, points[1:]]) + np.random.default_rng(0).normal(0, 0.3, points.shape)
+    result = sw.register(
+        painted(grid, texture(bulge(grid.points()))), painted(grid, texture(grid.points())), points, clicks
+    )
+    assert sw.fit(points, clicks).outliers == [0]
+    assert result.warp.outliers == ([] if real else [0])
+    assert len(said(result, "shift-upheld")) == real
+    assert not said(result, "trusted-outlier")
+    np.testing.assert_allclose(result.warp(spot), spot + real * shift, atol=1.5)
