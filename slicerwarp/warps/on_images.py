@@ -39,7 +39,8 @@ def displacement_field(
     """warp(x) − x at every voxel of the reference, as a float32 vector image in LPS mm.
 
     Each vector is within `tolerance` mm of the exact one. The default is 1/50 of the smallest voxel side; 1/10 for the
-    moving models; and 0.001 mm for the inverse, which is NaN, with a warning, where it does not converge.
+    moving models; and 0.001 mm for the inverse, which is NaN, with a warning, where it does not converge. For a refined
+    warp it is 1/10 of that side both ways.
     """
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
         raise OptionError(f"The tolerance is {tolerance!r}; it must be a positive number of mm.")

@@ -18,6 +18,7 @@ from warpsolver.matching.scans import Scan, View, read_framed
 
 _COARSEST_SIDE = 9  # voxels, as a geometric mean
 _THINNEST = 3  # voxels; across a thinner image nothing is matched, and its middle stands for it
+_MOST_PER_SLICE = 2.3  # voxels; a finer grid would match the slices of one image to those of the other
 _MARGIN = 5  # voxels of the moving image beyond the grid, which a correction may bring in
 _WINDOW_KNOTS = {2: 3.0, 3: 1.1}  # of local agreement: a few hundred voxels either way
 _FAINT, _VISIBLE = 1e-3, 1e-2  # variances of the features: where agreement fades to 0, and where it is worth showing
@@ -179,7 +180,9 @@ def build_levels(
     corner, extent = region.grid.index_to_point(lower), (upper - lower) * region.grid.spacing
     thick = np.minimum(extent / fixed.grid.spacing, fixed.grid.size) > _THINNEST - 0.5
     for _ in range(2):
-        finest = max(fixed.grid.spacing[thick].min(initial=np.inf), moving.grid.spacing.min() / magnification / 2)
+        sides = fixed.grid.spacing[thick]
+        finest = max(sides.min(initial=np.inf), sides.max(initial=0) / _MOST_PER_SLICE)
+        finest = max(finest, moving.grid.spacing.min() / magnification / 2)
         spacing = max(
             finest, extent.max() / _LONGEST_SIDE, (extent[thick].prod() / most_voxels) ** (1 / max(thick.sum(), 1))
         )

@@ -118,6 +118,8 @@ def _solution(data: Data, version: int) -> Solution:
     for key, value in {"version": version, **_CONVENTIONS}.items():
         if data[key] != value:
             raise ValueError(f"its {key} is not {value}")
+    if version == 1 and "refinement" in data:
+        raise ValueError("version 1 cannot hold its refinement")
     marks, keywords = data["landmarks"], dict(data["options"])
     pairs = LandmarkPairs.checked(
         marks["fixed"], marks["moving"], marks["labels"], marks["sigma"], marks["trusted"], data["anchors"]

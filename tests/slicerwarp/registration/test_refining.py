@@ -10,6 +10,7 @@ from itkadapters.images import grid_of
 from tests.support.cases import SAMPLE, point_flags, voxels
 from tests.support.textures import (
     errors,
+    inside,
     painted,
     probes,
     refined_result,
@@ -379,3 +380,27 @@ def test_the_sample_gains_at_its_check_points_and_its_dicom_registration_holds_t
     np.testing.assert_allclose(
         nodes + np.frombuffer(stored.VectorGridData, "<f4").reshape(-1, 3)[::97], warp(nodes), atol=0.3
     )
+
+
+def test_thick_slices_are_not_matched_slice_to_slice():
+    def slab(size, origin, warp):
+        grid = Grid(size, np.full(3, origin), np.array([1.0, 1, 5]), np.eye(3))
+        return painted(
+            grid, np.mean([texture(warp(grid.points() + np.array([0, 0, z]))) for z in range(-2, 3)], axis=0)
+        )
+
+    fixed, moving = slab((70, 60, 8), 0.0, truth), slab((86, 76, 12), -8.0, lambda points: points)
+    points = inside(grid_of(fixed), 10, 1)
+    assert gain(sw.register(fixed, moving, points, truth(points), refine="auto"), inside(grid_of(fixed), 200, 3)) < 0.6
+
+
+def test_a_real_liver_and_the_wall_that_it_slides_along(real_data):
+    folder = real_data / "pairs" / "liver" / "18_1_10"
+    fixed, moving = np.hsplit(
+        np.random.default_rng(1).permutation(np.loadtxt(folder / "landmarks.csv", delimiter=",", skiprows=1)), 2
+    )
+    images = (next(folder.glob(f"{side}.*")) for side in ("fixed", "moving"))
+    warp = sw.register(*images, fixed[:10], moving[:10], refine="auto").warp
+    after, before = (np.linalg.norm(each(fixed[10:]) - moving[10:], axis=1) for each in (warp, warp.unrefined))
+    assert after.mean() < 0.5 * before.mean()
+    assert (after <= warp.error_radius(fixed[10:])).mean() > 0.85
