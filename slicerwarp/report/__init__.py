@@ -5,6 +5,7 @@ import SimpleITK as sitk
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
 from warpsolver.basics import Progress, import_optional, share_of
+from warpsolver.matching.partners import Partners
 
 
 def render_report(
@@ -12,6 +13,7 @@ def render_report(
     summary: Summary,
     error_map: sitk.Image | None,
     jacobian_map: sitk.Image,
+    partners: Partners,
     progress: Progress,
 ) -> str:
     """Needs jinja2 and matplotlib, which Slicer does not bundle. Safe to call from any thread."""
@@ -22,4 +24,4 @@ def render_report(
     from slicerwarp.report.page import render_page
     from slicerwarp.report.scene import Scene
 
-    return render_page(Scene(registration, summary, error_map, jacobian_map), progress)
+    return render_page(Scene(registration, summary, error_map, jacobian_map), partners, progress)

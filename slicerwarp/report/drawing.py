@@ -45,10 +45,10 @@ def picture_of(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
 
 
-def data_address(picture: Image.Image) -> str:
+def data_address(picture: Image.Image, kind: str, **options: Any) -> str:
     file = io.BytesIO()
-    picture.save(file, "JPEG", quality=90, subsampling=0)
-    return "data:image/jpeg;base64," + base64.b64encode(file.getvalue()).decode()
+    picture.save(file, kind, **options)
+    return f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def drawable(label: str, row: int) -> str:

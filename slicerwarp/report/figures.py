@@ -20,10 +20,11 @@ class Plate(NamedTuple):
     title: str
     caption: str
     draw: Callable[[], Figure]
+    viewer_replaces: bool = False  # then it is only for print, and for a browser without script
 
 
 def plates(scene: Scene) -> list[Plate]:
-    return [*_alignment(scene), *_folds(scene), *_trust(scene), *_scores(scene)]
+    return [*_alignment(scene), *_agreement(scene), *_folds(scene), *_trust(scene), *_scores(scene)]
 
 
 def _row(
@@ -42,7 +43,13 @@ def _row(
 
 def _alignment(scene: Scene) -> Iterator[Plate]:
     def plate(title: str, caption: str, paint: Callable[..., None], layer: Layer) -> Plate:
-        return Plate("alignment", title, caption, _row(scene, scene.planes, partial(paint, layer=layer)))
+        return Plate(
+            "alignment",
+            title,
+            caption,
+            _row(scene, scene.planes, partial(paint, layer=layer)),
+            paint is panels.paint_image,
+        )
 
     before = "The fixed image in orange and the moving one in blue, as they were given."
     if scene.shift.any():
@@ -59,6 +66,20 @@ def _alignment(scene: Scene) -> Iterator[Plate]:
     yield plate("Fixed image", _window_words(scene, "fixed"), panels.paint_image, "fixed")
     registered = f"The moving image after the warp. {_window_words(scene, 'registered')}"
     yield plate("Registered image", registered, panels.paint_image, "registered")
+
+
+def _agreement(scene: Scene) -> Iterator[Plate]:
+    if not (maps := scene.registration.matching.maps):
+        return
+    before = "As the images were given" + ", without the shift above" * bool(scene.shift.any())
+    for title, when, image in (
+        ("Agreement before", before, maps.before),
+        ("Agreement after", "After the warp", maps.after),
+    ):
+        draw = _row(scene, scene.planes, partial(panels.paint_agreement, agreement=image), panels.AGREEMENT_BANDS)
+        yield Plate(
+            "agreement", title, f"{when}. Where there is nothing to compare, the fixed image shows in grey.", draw
+        )
 
 
 def _window_words(scene: Scene, layer: Layer) -> str:
@@ -101,10 +122,13 @@ def _trust(scene: Scene) -> Iterator[Plate]:
         yield Plate("trust", "Landmarks", caption, _row(scene, scene.planes, panels.paint_landmarks))
     else:
         marks += " The star is where one more would help most." * bool(scene.summary["region"]["next_landmark"])
-        caption = (
-            "The true position lies within this distance with 95% confidence, if the tissue deforms as smoothly as "
-            f"the landmarks suggest. {marks}"
-        )
+        grounds = ", if the tissue deforms as smoothly as the landmarks suggest"
+        if scene.registration.warp.refined:
+            grounds = (
+                ". Where the images agree, it comes from the misses at hidden landmarks; elsewhere it is at least "
+                "that of the landmarks' own warp"
+            )
+        caption = f"The true position lies within this distance with 95% confidence{grounds}. {marks}"
         draw = _row(scene, scene.planes, panels.paint_error, panels.error_bands(scene))
         yield Plate("trust", "Error map", caption, draw)
     caption = "White keeps its size. Blue was enlarged by the registration, and red was shrunk."
@@ -128,6 +152,7 @@ def _scores(scene: Scene) -> Iterator[Plate]:
         "The leave-one-out error is the miss at a landmark that the fit has not seen. The residual, at landmarks that "
         "it has seen, flatters it. A warp should beat the affine line."
     )
+    caption += " The images play no part in these curves." * scene.registration.warp.refined
     if len(kernels := scene.summary["fit"]["kernels"]) > 1:
         caption += f" The curves are for {next(iter(kernels))}, the kernel with the largest share."
     yield Plate("scores", "Choice of smoothing", caption, partial(score_chart, scene, curve))

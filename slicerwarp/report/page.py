@@ -1,5 +1,7 @@
 """Filling in the page. The template escapes all text."""
 
+import base64
+import hashlib
 import math
 from importlib import resources
 from itertools import zip_longest
@@ -13,10 +15,15 @@ from slicerwarp.registration.summary_format import CheckFigures
 from slicerwarp.report.drawing import NARROW, data_address, picture_of
 from slicerwarp.report.figures import plates
 from slicerwarp.report.scene import Scene
+from slicerwarp.report.viewer.content import viewer_content
 from slicerwarp.warps.warp import check_warp
-from warpsolver.basics import Progress
+from warpsolver.basics import Progress, share_of
+from warpsolver.basics.arrays import lengths
+from warpsolver.matching.partners import Partners
 
 MOST_ROWS = 150
+_SCRIPTS = "viewer/painting.js", "viewer/marks.js", "viewer/controls.js"  # joined into one, in this order
+_PLATES_SHARE = 0.6  # of the time
 
 
 class Headline(NamedTuple):
@@ -30,35 +37,51 @@ class LandmarkRow(NamedTuple):
     position: list[float]
     residual: float
     error: float
+    move: float  # of the moving click, to where the images would put it
+    confidence: float
     status: str
 
 
-def render_page(scene: Scene, progress: Progress) -> str:
+def render_page(scene: Scene, partners: Partners, progress: Progress) -> str:
     summary, figures, to_draw = scene.summary, [], plates(scene)
     for done, plate in enumerate(to_draw):
-        progress("", done / len(to_draw))
+        progress("", _PLATES_SHARE * done / len(to_draw))
         picture = picture_of(plate.draw())
-        figures.append(plate._asdict() | {"address": data_address(picture), "narrow": picture.width == NARROW})
+        address = data_address(picture, "jpeg", quality=90, subsampling=0)
+        figures.append(plate._asdict() | {"address": address, "narrow": picture.width == NARROW})
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, finalize=_printable, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_source),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_printable,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["distance"] = lambda value: _number(None if value is None else value / scene.unit_length)
     environment.filters["number"] = _number
-    template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
+    script = "\n".join(map(_source, _SCRIPTS))
     unsaid = [each for each in summary["findings"] if not any(each["sentence"] in said for said in summary["verdict"])]
-    page = template.render(
+    page = environment.get_template("page.html").render(
         summary,
         scene=scene,
         traits=check_warp(scene.registration.warp).traits,
+        refined=scene.registration.warp.refined,
         figures=figures,
+        viewer=viewer_content(scene, share_of(progress, _PLATES_SHARE, 1)),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         headline=_headline(scene),
         warnings=[each["sentence"] for each in unsaid if each["severity"] == "warning"],
         notes=[each["sentence"] for each in unsaid if each["severity"] != "warning"],
-        landmark_rows=_landmark_rows(scene),
+        landmark_rows=_landmark_rows(scene, partners),
         check_rows=_check_rows(summary["check_points"]),
     )
     progress("", 1)
     return page
+
+
+def _source(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
 
 
 def _printable(value: Any) -> Any:
@@ -75,8 +98,10 @@ def _number(value: float | None) -> str:
 def _headline(scene: Scene) -> Headline:
     """Never an all-clear: landmarks that agree with each other say little about tissue that is far from them."""
     known, warnings = scene.registration, [each for each in scene.summary["findings"] if each["severity"] == "warning"]
-    if known.fold_check.status == "folds" or check_warp(known.warp).traits.unrelated:
+    if known.fold_check.status == "folds" or check_warp(known.warp).traits.unrelated or known.matching.misread:
         return Headline("stop", "Do not use this result as it is")
+    if known.matching.worse:
+        return Headline("check", "The images agree less after the warp than before")
     if known.concerns.checks_disagree:
         return Headline("check", "The check points are further off than predicted")
     if known.concerns.far_from_landmarks and len(warnings) == 1:
@@ -86,14 +111,22 @@ def _headline(scene: Scene) -> Headline:
     return Headline("", "No landmark looks wrong, and no fold was found")
 
 
-def _landmark_rows(scene: Scene) -> list[LandmarkRow]:
+def _landmark_rows(scene: Scene, partners: Partners) -> list[LandmarkRow]:
     """Those that look wrong, then the worst predicted."""
     warp = scene.registration.warp
     errors, residuals, statuses = warp.leave_one_out_errors, warp.residuals, warp.statuses
     sound = ~np.isin(np.arange(len(errors)), warp.suspects)
+    moves = np.where(partners.confidence > 0, lengths(partners.points - warp.moving_points), np.nan)
     return [
         LandmarkRow(
-            row + 1, warp.labels[row], warp.fixed_points[row].tolist(), residuals[row], errors[row], statuses[row]
+            row + 1,
+            warp.labels[row],
+            warp.fixed_points[row].tolist(),
+            residuals[row],
+            errors[row],
+            moves[row],
+            partners.confidence[row],
+            statuses[row],
         )
         for row in np.lexsort([-np.nan_to_num(errors), sound])[:MOST_ROWS].tolist()
     ]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import SimpleITK as sitk
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
@@ -32,6 +33,15 @@ class Bands(NamedTuple):
     def paint(self, values: Array, signal: Array) -> Array:
         colours = self.colours.astype(np.float32)[np.searchsorted(self.edges, values)]
         return np.asarray(with_outlines(colours, signal) * ~np.isnan(values)[..., None])
+
+
+# Yellow is bad, as in the error map.
+AGREEMENT_BANDS = Bands(
+    np.arange(1, 10) / 10,
+    colormaps["viridis"](np.linspace(1, 0.08, 10))[:, :3],
+    {band: f"{band / 10:g}" for band in range(11)},
+    "Local agreement",
+)
 
 
 def error_bands(scene: Scene) -> Bands:
@@ -92,6 +102,11 @@ def paint_error(scene: Scene, panel: Panel) -> None:
     _mark_landmarks(scene, panel)
     if best := scene.summary["region"]["next_landmark"]:
         panel.mark(np.array([best["position"]]), "*", 11, "white", "black")
+
+
+def paint_agreement(scene: Scene, panel: Panel, agreement: sitk.Image) -> None:
+    values, signal = cut(agreement, panel.plane, panel.pixels, smooth=False)[..., 0], scene.signal("fixed", panel)
+    panel.show(np.where(np.isnan(values)[..., None], signal[..., None] / 2, AGREEMENT_BANDS.paint(values, signal)))
 
 
 def paint_landmarks(scene: Scene, panel: Panel) -> None:
