@@ -140,7 +140,12 @@ def _write_summary_and_report(
     added: tuple[Finding, ...] = ()
     try:
         page = render_report(
-            contents.registration, summary, contents.error_map, contents.jacobian_map, share_of(progress, 0.4, 1)
+            contents.registration,
+            summary,
+            contents.error_map,
+            contents.jacobian_map,
+            contents.partners,
+            share_of(progress, 0.4, 1),
         )
         (folder / "report.html").write_text(page, encoding="utf-8")
     except MissingPackageError as error:
