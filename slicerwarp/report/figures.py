@@ -117,7 +117,7 @@ def _trust(scene: Scene) -> Iterator[Plate]:
         )
     marks += " Crosses are landmarks that look wrong." * bool(scene.registration.warp.suspects)
     marks += " The white line is the mask." * bool(scene.registration.mask)
-    if scene.error_map is None or not scene.summary["region"]["error_radius_mm"]:
+    if not scene.has_error_map:
         caption = f"There is no error map, because the landmarks are too few to estimate one. {marks}"
         yield Plate("trust", "Landmarks", caption, _row(scene, scene.planes, panels.paint_landmarks))
     else:

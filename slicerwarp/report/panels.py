@@ -20,6 +20,7 @@ _GRID_NODES, _SLOW_GRID_NODES, _MASK_NODES = 64, 24, 200
 _NEAR = 1 / 25  # of a plane's longer side
 _MOST_LABELS, _MOST_FAR_LANDMARKS, _MANY_LANDMARKS = 8, 150, 200
 _VOLUME_RATIOS = np.array([1 / 3, 1 / 2, 2 / 3, 0.8, 1 / 1.05, 1.05, 1.25, 1.5, 2, 3])
+_AGREEMENTS = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1])  # two stains seldom pass 0.4
 
 
 class Bands(NamedTuple):
@@ -37,9 +38,9 @@ class Bands(NamedTuple):
 
 # Yellow is bad, as in the error map.
 AGREEMENT_BANDS = Bands(
-    np.arange(1, 10) / 10,
-    colormaps["viridis"](np.linspace(1, 0.08, 10))[:, :3],
-    {band: f"{band / 10:g}" for band in range(11)},
+    _AGREEMENTS[1:-1],
+    colormaps["viridis"](np.linspace(1, 0.08, len(_AGREEMENTS) - 1))[:, :3],
+    {band: f"{edge:g}" for band, edge in enumerate(_AGREEMENTS)},
     "Local agreement",
 )
 

@@ -87,6 +87,10 @@ class Scene:
         )
         return matching_gains(fixed, registered, all(window.is_ct for window in self.windows.values()))
 
+    @property
+    def has_error_map(self) -> bool:
+        return self.error_map is not None and bool(self.summary["region"]["error_radius_mm"])
+
     def coordinates(self, position: list[float]) -> list[float]:
         """Of a fixed point, as a viewer shows them."""
         fixed = self.registration.fixed

@@ -1,7 +1,7 @@
 """What some tests need of the machine and pip cannot install. They skip without it, but CI must have it."""
 
 import ctypes.util
-import importlib
+import importlib.util
 import os
 import shutil
 import sys
@@ -18,6 +18,13 @@ def _lacking(what):
 def require_program(name):
     if shutil.which(name) is None:
         _lacking(name)
+
+
+def require_browser():
+    """The path of Chromium, which Playwright drives."""
+    if importlib.util.find_spec("playwright") is None:
+        _lacking("Playwright")
+    return shutil.which("chromium") or shutil.which("chromium-browser") or _lacking("chromium")
 
 
 def require_qt():

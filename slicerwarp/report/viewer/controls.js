@@ -78,7 +78,7 @@ function drawMarks({ size, scale, placeOf, distanceTo }) {
   const context = marks.getContext("2d"), { slices } = currentView();
   context.scale(devicePixelRatio, devicePixelRatio);
   drawScaleBar(context, scale * content.unit.length, content.unit.name, size[1]);
-  if (!form.elements.landmarks.checked) return;
+  if (!form.elements.marks.checked) return;
   const halfSlice = slices.count > 1 ? 0.501 * slices.step : Infinity;
   const near = content.landmarks.filter((each) => distanceTo(each.position) <= Math.max(content.nearness, halfSlice));
   const placed = near.map((each) => {
@@ -126,12 +126,12 @@ function goToSlice(slice) {
 }
 
 function jumpTo(position, landmark = null) {
+  form.elements.marks.checked = true;
   part("landmark").value = landmark ? content.landmarks.indexOf(landmark) : "";
   update({ cursor: position, middle: position, pointedAt: true, landmark });
 }
 
 function jumpToLandmark(row) {
-  form.elements.landmarks.checked = true;
   if (content.landmarks[row]) jumpTo(content.landmarks[row].position, content.landmarks[row]);
 }
 

@@ -103,7 +103,7 @@ def map_layers(scene: Scene) -> list[dict[str, Any]]:
 
 
 def _maps(scene: Scene) -> Iterator[Map]:
-    if scene.error_map is not None and scene.summary["region"]["error_radius_mm"]:
+    if scene.has_error_map:
         yield Map("Error radius", scene.error_map, panels.error_bands(scene))
     if maps := scene.registration.matching.maps:
         yield Map("Agreement before", maps.before, panels.AGREEMENT_BANDS)

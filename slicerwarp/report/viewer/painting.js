@@ -98,12 +98,27 @@ function paintOverlay(fixed, moving, raster) {
   });
 }
 
-// The anatomy only shades the map, so that its hues stay those of the colour bar.
+// How strongly to draw the anatomy's edge at each pixel, from 0 to 1.
+function outlinesOf(signal, { width, height }) {
+  const edges = new Float32Array(signal.length), reach = 2;
+  for (let row = reach; row < height - reach; row++) {
+    for (let pixel = row * width + reach; pixel < (row + 1) * width - reach; pixel++) {
+      const across = signal[pixel + reach] - signal[pixel - reach];
+      const down = signal[pixel + reach * width] - signal[pixel - reach * width];
+      edges[pixel] = Math.sqrt(across * across + down * down);
+    }
+  }
+  const some = Float32Array.from({ length: Math.ceil(edges.length / 61) }, (_, order) => edges[61 * order]).sort();
+  const strong = Math.max(some[Math.floor(0.98 * some.length)], 10);
+  return edges.map((edge) => 0.55 * clamp(edge / strong - 0.2, 0, 1));
+}
+
+// Between the outlines its colours are exactly those of its colour bar.
 function paintMap(map, fixed, raster) {
-  const levels = cut(map, raster), signal = signalOf(fixed, raster);
+  const levels = cut(map, raster), signal = signalOf(fixed, raster), outlines = outlinesOf(signal, raster);
   return pixelsOf(raster, (pixel, channel) => {
-    if (Number.isNaN(levels[pixel])) return 0.5 * signal[pixel];
+    if (Number.isNaN(levels[pixel])) return signal[pixel] / 2;
     const colour = map.colours[Math.floor((levels[pixel] + 0.5) / map.levelsPerBand)];
-    return 0.78 * colour[channel] + 0.22 * signal[pixel];
+    return colour[channel] + outlines[pixel] * ((colour[1] < 115 ? 217 : 0) - colour[channel]);
   });
 }

@@ -28,7 +28,7 @@ def worst_spots(scene: Scene) -> list[Spot]:
         spots.append(Spot("Largest fold", np.array(folds[0].position)))
     if (maps := known.matching.maps) and (position := _least_agreement(maps.after, known.region)) is not None:
         spots.append(Spot("Worst agreement", position))
-    if scene.error_map is not None and scene.summary["region"]["error_radius_mm"]:
+    if scene.has_error_map:
         spots.append(Spot("Largest error radius", _largest(scene.error_map, known.region)))
     return spots
 

@@ -1,7 +1,9 @@
 import base64
 import dataclasses
+import hashlib
 import io
 import json
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -20,17 +22,19 @@ from slicerwarp.report import panels, render_report
 from slicerwarp.report.drawing import drawable, picture_of
 from slicerwarp.report.page import MOST_ROWS
 from slicerwarp.report.scene import Scene
+from tests.slicerwarp.report.pairs import textured_pair
 from warpsolver.basics import no_progress
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
+SCRIPTS = [{"id": "viewer-content", "type": "application/json"}, {"type": "module"}]
 
 
 class Page(HTMLParser):
     def __init__(self, source):
         super().__init__()
-        self.source, self.tags, self.images, self.words = source, [], {}, []
+        self.source, self.tags, self.images, self.words, self.scripts = source, [], {}, [], []
         self.feed(source)
         self.text = " ".join(" ".join(self.words).split())
 
@@ -42,12 +46,12 @@ class Page(HTMLParser):
             self.images[dict(attributes)["alt"]] = np.asarray(picture, float)
 
     def handle_data(self, data):
-        self.words.append(data)
+        (self.scripts if self.cdata_elem == "script" else self.words).append(data)
 
 
-def page_of(result, progress=no_progress):
-    summary = result.summary | {"comparison": []}
-    return Page(render_report(result._registration, summary, result.error_map, result.jacobian_map, progress))
+def page_of(result, progress=no_progress, **changes):
+    summary, maps = result.summary | {"comparison": []} | changes, (result.error_map, result.jacobian_map)
+    return Page(render_report(result._registration, summary, *maps, result.partners, progress))
 
 
 def scene_of(result):
@@ -90,7 +94,8 @@ def test_the_verdict_comes_first_and_every_part_follows(sample):
     page, summary = sample
     assert all(0 < page.text.index(sentence) < page.text.index("Alignment") for sentence in summary["verdict"])
     assert list(page.images) == [
-        *("Before", "After", "Fixed image", "Registered image", "Deformed grid", "Error map", "Jacobian map"),
+        *("Before", "After", "Fixed image", "Registered image", "Agreement before", "Agreement after"),
+        *("Deformed grid", "Error map", "Jacobian map"),
         *("Measured against predicted", "Choice of smoothing"),
     ]
     expected = [finding["sentence"] for finding in summary["findings"]] + summary["check_points"]["labels"]
@@ -102,10 +107,17 @@ def test_the_verdict_comes_first_and_every_part_follows(sample):
 
 def test_the_page_stands_alone_and_names_no_patient_or_path(sample):
     page, _ = sample
-    assert not any("href" in attributes or tag in ("script", "link") for tag, attributes in page.tags)
+    assert not any("href" in attributes or tag == "link" for tag, attributes in page.tags)
+    assert [attributes for tag, attributes in page.tags if tag == "script"] == SCRIPTS
+    (policy,) = (attributes["content"] for _, attributes in page.tags if "http-equiv" in attributes)
+    digest = base64.b64encode(hashlib.sha256(page.scripts[1].encode()).digest()).decode()
+    assert policy.split("; ") == [
+        *("default-src 'none'", "img-src data:", "style-src 'unsafe-inline'", f"script-src 'sha256-{digest}'"),
+        *("base-uri 'none'", "form-action 'none'"),
+    ]
     header = pydicom.dcmread(SAMPLE / "fixed" / "0001.dcm")
     private = str(header.PatientName), header.PatientID, header.StudyInstanceUID, "sample_dicom", "url(", "://"
-    assert [words for words in private if words in page.text] == []
+    assert [words for words in private if words in page.text + re.sub(r'"data:[^"]*"', "", "".join(page.scripts))] == []
 
 
 def test_labels_and_file_names_stay_text(tmp_path):
@@ -117,7 +129,8 @@ def test_labels_and_file_names_stay_text(tmp_path):
     assert result.warp.suspects == [0, 1, 2]
     page = page_of(result)
     assert all(words in page.text for words in [*labels, "a&lt;b.nrrd", "Read the warnings"])
-    assert "script" not in dict(page.tags)
+    assert [attributes for tag, attributes in page.tags if tag == "script"] == SCRIPTS
+    assert [each["label"] for each in json.loads(page.scripts[0])["landmarks"]] == labels
     assert str(tmp_path) not in page.source
 
 
@@ -177,11 +190,52 @@ def test_check_points_that_disagree_are_the_headline():
 
 def test_clustered_landmarks_get_no_all_clear():
     fixed, moving = pairs(12)
-    result = registered((fixed / 6 + 20, fixed / 6 + 20 + 8 * (moving - fixed - [4, 0])), model="affine")
+    flat = sitk.Image([64, 48], sitk.sitkUInt8)  # or else the images would have the graver objection
+    result = sw.register(flat, flat, fixed / 6 + 20, fixed / 6 + 20 + 8 * (moving - fixed - [4, 0]), model="affine")
     findings = [each for each in result.summary["findings"] if each["code"] == "far-from-landmarks"]
-    summary = result.summary | {"comparison": [], "findings": findings}
-    page = render_report(result._registration, summary, result.error_map, result.jacobian_map, no_progress)
-    assert "Trust this result only near the landmarks" in page
+    assert "Trust this result only near the landmarks" in page_of(result, findings=findings).text
+
+
+def test_the_images_can_overrule_landmarks_that_agree_with_each_other():
+    fixed, moving, points, partners = textured_pair()
+    exchanged = sw.register(fixed, moving, partners, points)
+    assert exchanged.fold_check.status == "fold-free"
+    assert "Do not use this result" in page_of(exchanged).text
+    stretched = 1.2 * points - 8
+    assert (
+        "The images agree less after the warp than before" in page_of(sw.register(fixed, fixed, points, stretched)).text
+    )
+
+
+def test_a_refined_warp_is_described_as_one():
+    result = sw.register(*textured_pair(), refine="auto")
+    page, figures = page_of(result), result.summary["images"]
+    stated = re.search(r"Expected error at landmarks (\S+) pixels (\S+) pixels without the images", page.text)
+    both = [figures["hidden_error_refined_mm"], figures["hidden_error_unrefined_mm"]]
+    assert list(map(float, stated.groups())) == pytest.approx(both, abs=0.05)
+    expected = "Error when hidden", "describe the landmarks' own warp", "misses at hidden landmarks"
+    assert [words for words in expected if words not in page.text] == []
+    assert "predicted from the others" not in page.text
+    yellow = [(page.images[f"Agreement {when}"][:-100, :, 0] > 150).mean() for when in ("before", "after")]
+    assert yellow[1] < yellow[0] / 3
+
+
+def test_a_refinement_that_was_not_kept_gives_both_errors():
+    result = registered()
+    tried = {"refine": "auto", "hidden_error_refined_mm": 2.5, "hidden_error_unrefined_mm": 1.5}
+    page = page_of(result, images=result.summary["images"] | tried)
+    assert "with the images (not used) 2.5 pixels 1.5 pixels without the images" in page.text
+    assert "Landmarks only" not in page.text
+
+
+def test_the_table_says_how_far_the_images_would_move_a_click():
+    fixed, moving, points, partners = textured_pair()
+    partners[5] += [3, 4]
+    result = sw.register(fixed, moving, points, partners)
+    row = re.search(r'data-landmark="5".*?</tr>', page_of(result).source, re.DOTALL).group()
+    *_, move, confidence = map(float, re.findall(r'class="number">([^<]*)', row))
+    assert move == pytest.approx(5, abs=1)
+    assert confidence == pytest.approx(result.partners.confidence[5], abs=0.005)
 
 
 def test_the_error_maps_colours_are_those_of_its_bar():
@@ -258,7 +312,7 @@ def test_it_can_be_cancelled():
 def test_a_missing_package_is_named_before_any_work(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(sw.MissingPackageError, match=f"pip install {module.partition('.')[0]}"):
-        render_report(None, {}, None, None, no_progress)
+        render_report(None, {}, None, None, None, no_progress)
 
 
 def test_matplotlib_loads_late_and_pyplot_never():
