@@ -98,7 +98,8 @@ def _number(value: float | None) -> str:
 def _headline(scene: Scene) -> Headline:
     """Never an all-clear: landmarks that agree with each other say little about tissue that is far from them."""
     known, warnings = scene.registration, [each for each in scene.summary["findings"] if each["severity"] == "warning"]
-    if known.fold_check.status == "folds" or check_warp(known.warp).traits.unrelated or known.matching.misread:
+    traits = check_warp(known.warp).traits
+    if known.fold_check.status == "folds" or traits.unrelated or traits.discordant or known.matching.misread:
         return Headline("stop", "Do not use this result as it is")
     if known.matching.worse:
         return Headline("check", "The images agree less after the warp than before")

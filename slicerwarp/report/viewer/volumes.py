@@ -31,7 +31,7 @@ def shrink_factors(grid: Grid, colour: bool) -> Array:
     while math.prod((-(-size // factors)).tolist()) > most:
         sides = np.where(factors < size, grid.spacing * factors, np.inf)
         factors += sides < _ALIKE * sides.min()
-    return factors
+    return np.asarray(factors)
 
 
 def shrunk_grid(grid: Grid, factors: Array) -> Grid:

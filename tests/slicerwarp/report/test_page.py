@@ -207,6 +207,17 @@ def test_the_images_can_overrule_landmarks_that_agree_with_each_other():
     )
 
 
+def test_a_wrong_landmark_that_cannot_be_named_stops_the_reader():
+    fixed = np.array([[0, 0, 0], [50, 0, 0], [100, 0, 0], [30, 60, 0], [70, 0, 60.0]])
+    moving = fixed + np.random.default_rng(0).normal(0, 0.1, fixed.shape)
+    moving[3] = [30, 59.3, 9]  # turned about the line of the first three
+    blank = sitk.Image([12, 8, 8], sitk.sitkUInt8)
+    blank.SetSpacing((10, 10, 10))
+    page = page_of(sw.register(blank, blank, fixed, moving, model="rigid"))
+    assert "the others cannot tell which" in page.text
+    assert "Do not use this result" in page.text
+
+
 def test_a_refined_warp_is_described_as_one():
     result = sw.register(*textured_pair(), refine="auto")
     page, figures = page_of(result), result.summary["images"]

@@ -221,7 +221,8 @@ def test_blinking_alternates_until_it_is_stopped(view, upright):
     assert viewer.text("caption") == "Overlay: before"
 
 
-def test_each_stage_agrees_better_with_the_fixed_image(view, refined):
+def test_each_stage_agrees_better_with_the_fixed_image(view, refined, monkeypatch):
+    monkeypatch.setattr(volumes, "_MOST_VOXELS", 2500)  # so that the landmarks' image is drawn from joined voxels
     viewer, misfits = view(refined), []
     for key, stage in zip("123", ("before", "landmarks only", "refined"), strict=True):
         viewer.press(key)
