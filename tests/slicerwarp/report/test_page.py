@@ -16,6 +16,7 @@ import pydicom
 import pytest
 import SimpleITK as sitk
 from PIL import Image
+from scipy.spatial.transform import Rotation
 
 import slicerwarp as sw
 from slicerwarp.report import panels, render_report
@@ -210,7 +211,7 @@ def test_the_images_can_overrule_landmarks_that_agree_with_each_other():
 def test_a_wrong_landmark_that_cannot_be_named_stops_the_reader():
     fixed = np.array([[0, 0, 0], [50, 0, 0], [100, 0, 0], [30, 60, 0], [70, 0, 60.0]])
     moving = fixed + np.random.default_rng(0).normal(0, 0.1, fixed.shape)
-    moving[3] = [30, 59.3, 9]  # turned about the line of the first three
+    moving[3] = Rotation.from_euler("x", 0.15).apply(moving[3])  # about the line of the first three
     blank = sitk.Image([12, 8, 8], sitk.sitkUInt8)
     blank.SetSpacing((10, 10, 10))
     page = page_of(sw.register(blank, blank, fixed, moving, model="rigid"))

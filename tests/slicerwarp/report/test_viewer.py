@@ -16,6 +16,7 @@ from itkadapters.images import grid_of
 from itkadapters.images.geometry import image_on
 from slicerwarp.report import page as report_page
 from slicerwarp.report import panels, render_report
+from slicerwarp.report.figures import plates
 from slicerwarp.report.viewer import volumes
 from tests.slicerwarp.report.pairs import textured_pair
 from tests.support.browser import chromium, opened
@@ -288,7 +289,9 @@ def test_a_single_slice_is_shown_in_its_own_plane(view):
     assert not viewer.page.is_visible("#viewer-slice")
 
 
-def test_still_figures_stand_in_for_the_viewer_in_print_and_without_script(browser, refined, tmp_path):
+def test_still_figures_stand_in_for_the_viewer_in_print_and_without_script(browser, refined, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_page, "plates", lambda scene: plates(scene)[1:3])  # the two that are looked for
+
     def shown(page):
         return [page.is_visible(each) for each in ("#viewer", "img[alt='Fixed image']", "img[alt=After]", "td button")]
 
