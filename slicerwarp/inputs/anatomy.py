@@ -3,11 +3,13 @@
 import numpy as np
 
 from itkadapters.images import LoadedImage, grid_of
-from itkadapters.images.sampling import AIR_RANGE, looks_like_ct, sample_of, voxels_of
+from itkadapters.images.sampling import AIR_RANGE, border_of, looks_like_ct, sample_of, voxels_of
 from itkadapters.images.statements import statements_of
 from itkadapters.resampling.choosing import judge_content
 from warpsolver.geometry import Region
 from warpsolver.matching.scans import Scan
+
+_FILLED = 0.05
 
 
 def scan_of(loaded: LoadedImage, ignored: Region | None = None) -> Scan | None:
@@ -24,5 +26,7 @@ def scan_of(loaded: LoadedImage, ignored: Region | None = None) -> Scan | None:
     colours, mix = sample[:, : components - has_alpha].astype(float), np.eye(components)[0]
     if len(colours) > 1 and (variances := np.linalg.eigh(np.atleast_2d(np.cov(colours.T))))[0][-1] > 0:
         mix[: components - has_alpha] = variances[1][:, -1] / np.sqrt(variances[0][-1])
-    middle = np.median(sample, axis=0) if len(sample) else np.zeros(components)
-    return Scan(grid_of(loaded.image), voxels, mix, middle, tuple(padding), has_alpha, ignored)
+    border = border_of(voxels)
+    background = np.quantile(border, 0.5, axis=0, method="lower") if len(border) else np.zeros(components)
+    is_filled = bool((sample == background).all(axis=1).sum() > _FILLED * len(sample))
+    return Scan(grid_of(loaded.image), voxels, mix, background, tuple(padding), has_alpha, ignored, is_filled)

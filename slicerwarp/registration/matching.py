@@ -19,6 +19,7 @@ from warpsolver.basics.findings import withdrawn
 from warpsolver.folds.check import FoldCheck
 from warpsolver.geometry import Grid, Region
 from warpsolver.matching.appeal import upheld
+from warpsolver.matching.cutouts import without_cutouts
 from warpsolver.matching.levels import Agreement, build_levels
 from warpsolver.matching.refinement import Refinement, refine
 from warpsolver.matching.scans import Scan
@@ -60,6 +61,20 @@ class Subject(NamedTuple):
     moving: Scan | None
     grid: Grid
     body: Region
+
+    def without_cutouts(self, warp: Warp) -> tuple["Subject", list[Finding]]:
+        if not (self.fixed and self.moving):
+            return self, []
+        fixed, moving = without_cutouts(self.fixed, self.moving, check_warp(warp).mapping)
+        sentence = (
+            "The {} image is blank where the other shows tissue, so its blank part and that edge were not matched."
+        )
+        cut = [
+            side
+            for side, own, scan in (("fixed", self.fixed, fixed), ("moving", self.moving, moving))
+            if scan is not own
+        ]
+        return self._replace(fixed=fixed, moving=moving), [Finding("cut-out", sentence.format(side)) for side in cut]
 
 
 def reconsider(request: Request, subject: Subject, pairs: Pairs, warp: Warp, progress: Progress) -> Warp:

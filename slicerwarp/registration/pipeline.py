@@ -67,6 +67,7 @@ def run_registration(request: Request, progress: Progress) -> Registration:
     subject = Subject(scan_of(fixed, ignored), scan_of(moving), grid, body_region(fixed.image))
     region = mask_region(mask.image, grid) if mask else subject.body
     warp = stages.fit(request, pairs, images.grids, step["fit"])
+    subject, cut = subject.without_cutouts(warp)
     warp = reconsider(request, subject, pairs, warp, step["reconsider"])
     warp, fold_check = stages.unfold(request, warp, Region(grid), step["unfold"])
     warp, fold_check, matching = match(request, subject, pairs, warp, fold_check, units_of(warp, moving), step["match"])
@@ -83,7 +84,7 @@ def run_registration(request: Request, progress: Progress) -> Registration:
     )
     concerns, judged = judge(warp, checks, nodes, region, min(moving.image.GetSpacing()))
     findings = [*images.findings, *(finding for each in (mask, ignore) if each for finding in each.findings)]
-    findings += [*warp.findings, *matching.findings, *resampled, *judged]
+    findings += [*warp.findings, *cut, *matching.findings, *resampled, *judged]
     return Registration(
         request,
         fixed,

@@ -10,6 +10,7 @@ from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, Progress, UndefinedError, no_progress
 from warpsolver.basics.arrays import Array, spread
 from warpsolver.matching import partners
+from warpsolver.matching.cutouts import without_cutouts
 from warpsolver.matching.partners import Partners, Patches
 from warpsolver.matching.scans import Scan
 from warpsolver.matching.witness import magnification
@@ -32,7 +33,9 @@ def find_partners(
     at = as_points([points] if single else points, "points", warp.dimension)
     scans = scan_of(image_for(warp, fixed, "fixed")), scan_of(image_for(warp, moving, "moving", "moving"))
     if scans[0] and scans[1]:
-        found = partners_in(warp, scans[0], scans[1], at, progress or no_progress)
+        found = partners_in(
+            warp, *without_cutouts(scans[0], scans[1], check_warp(warp).mapping), at, progress or no_progress
+        )
     else:
         sentence = (
             "One of the images looks like a label map, which is not matched, so the partners are the warp's guesses."

@@ -22,7 +22,7 @@ _MOST_PER_SLICE = 2.3  # voxels; a finer grid would match the slices of one imag
 _MARGIN = 5  # voxels of the moving image beyond the grid, which a correction may bring in
 _WINDOW_KNOTS = {2: 3.0, 3: 1.1}  # of local agreement: a few hundred voxels either way
 _FAINT, _VISIBLE = 1e-3, 1e-2  # variances of the features: where agreement fades to 0, and where it is worth showing
-_CLOSE, _DIFFERENT = 0.5, 0.4  # an agreement, and a share of it
+_CLOSE, _DIFFERENT = 0.5, 0.3  # an agreement, and a share of it
 _LONGEST_SIDE = 2000  # voxels; the matrices along an axis are dense
 
 

@@ -23,19 +23,21 @@ class Scan:
 
     Attributes:
         mix: The weight of each component in the grey value.
-        middle: Taken off the components, so that single precision holds its detail.
+        background: The usual value at the border, which is grey 0. Single precision then holds the detail.
         padding: Ranges of the first component that stand for no data.
         has_alpha: Whether the last component is zero where there is none.
         ignored: Where not to look.
+        is_filled: Whether much of the image has exactly the background's value.
     """
 
     grid: Grid
     voxels: Array
     mix: Array
-    middle: Array
+    background: Array
     padding: tuple[tuple[float, float], ...] = ()
     has_alpha: bool = False
     ignored: Region | None = None
+    is_filled: bool = False
 
     def view(self, spacing: float, around: Array | None = None) -> "View":
         """As sharp as a grid of that spacing can show; only the box `around` some points, if they are given."""
@@ -49,19 +51,19 @@ class Scan:
         values = np.empty(coarse.shape, np.float32)
 
         def shrink(run: slice) -> None:
-            values[run] = _block_means(self._grey(voxels[run.start * factors[0] : run.stop * factors[0]]), factors)
+            values[run] = _block_means(self.grey(voxels[run.start * factors[0] : run.stop * factors[0]]), factors)
 
         for_each(shrink, runs(len(values), max(1, _SLAB_VOXELS // (voxels[0].size * factors[0]))))
         if self.ignored:
             values[self.ignored.contains(coarse.points()).reshape(coarse.shape)] = np.nan
         return _blurred(coarse, values, (coarse.spacing**2 + 2 * self.grid.spacing**2) / 12, spacing)
 
-    def _grey(self, voxels: Array) -> Array:
+    def grey(self, voxels: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
             precision = np.result_type(voxels, np.float32)
             grey = np.zeros(voxels.shape[:-1], np.float32)
             for component in np.flatnonzero(self.mix):
-                centred = np.subtract(voxels[..., component], self.middle[component], dtype=precision)
+                centred = np.subtract(voxels[..., component], self.background[component], dtype=precision)
                 grey += np.multiply(centred, float(self.mix[component]), out=centred)
         for low, high in self.padding:
             grey[(voxels[..., 0] >= low) & (voxels[..., 0] <= high)] = np.nan

@@ -13,7 +13,7 @@ class Study:
 
     def __init__(self, home):
         self.home, self.out, self.table, self.rows = home, home / "out", home / "cases.csv", []
-        self.image = sitk.GetImageFromArray(np.random.default_rng(0).random((24, 32), np.float32))
+        self.image = sitk.GetImageFromArray(np.repeat(np.random.default_rng(0).random((1, 32), np.float32), 24, 0))
         sitk.WriteImage(self.image, home / "image.nrrd")
         self.points = np.random.default_rng(1).uniform(3, 20, (12, 2))
         self.write_points("fixed.csv", self.points)
@@ -22,7 +22,7 @@ class Study:
         np.savetxt(self.home / name, points, delimiter=",", header="l,p", comments="")
 
     def add(self, case, noise=0.1, **cells):
-        moved = self.points + 1 + noise * np.random.default_rng(2).normal(size=self.points.shape)
+        moved = self.points + np.array([0, 1]) + noise * np.random.default_rng(2).normal(size=self.points.shape)
         self.write_points(points := f"moving{len(self.rows)}.csv", moved)
         files = {"fixed": "image.nrrd", "moving": "image.nrrd", "fixed_points": "fixed.csv", "moving_points": points}
         self.rows.append({"case": case, **files, **cells})

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy
 import SimpleITK as sitk
 
 import slicerwarp as sw
@@ -404,3 +405,32 @@ def test_a_real_liver_and_the_wall_that_it_slides_along(real_data):
     after, before = (np.linalg.norm(each(fixed[10:]) - moving[10:], axis=1) for each in (warp, warp.unrefined))
     assert after.mean() < 0.5 * before.mean()
     assert (after <= warp.error_radius(fixed[10:])).mean() > 0.85
+
+
+@pytest.mark.parametrize("stripped", ["fixed", "moving", "both"])
+def test_the_edge_of_a_cut_out_image_is_not_drawn_to_the_others_skin(stripped):
+    case = textured_case(2)
+    centre = truth(middle(case)[None])[0]
+    here = inside(grid_of(case.fixed), 3000, 0)
+    depth = np.linalg.norm(truth(here) - centre, axis=1)
+    case.fixed_points = here[depth < 38][:10]
+    case.moving_points = truth(case.fixed_points)
+    radii = {side: 44 if stripped in (side, "both") else 54 for side in ("fixed", "moving")}
+    case.fixed = repainted(case.fixed, lambda p, v: v * near(truth(p), centre, radii["fixed"]))
+    case.moving = repainted(case.moving, lambda p, v: v * near(p, centre, radii["moving"]))
+    result = case.register(refine="auto")
+    assert [finding.split()[1] for finding in said(result, "cut-out")] == ([] if stripped == "both" else [stripped])
+    assert gain(result, here[(depth > 36) & (depth < 44)]) < 0.5
+
+
+def test_the_cortex_of_a_real_brain_agrees_better_than_before(real_data):
+    folder = real_data / "brain"
+    fixed, moving = (sw.read_image(folder / f"{name}.nii.gz") for name in ("mni152", "colin27"))
+    result = sw.register(fixed, moving, folder / "mni152.fcsv", folder / "colin27.fcsv", refine="auto")
+    brain = voxels(fixed) > 0
+    cortex = brain & scipy.ndimage.maximum_filter(~brain, 21)
+    before, after = (
+        np.corrcoef(voxels(fixed)[cortex], voxels(each)[cortex])[0, 1]
+        for each in (sitk.Resample(moving, fixed), result.image)
+    )
+    assert after > before + 0.02
