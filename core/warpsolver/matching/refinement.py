@@ -62,26 +62,34 @@ def refine(
     errors = errors[:, np.isfinite(errors[0])]
     typical = [typical_miss(row) for row in errors]
     outcome: Outcome = "no-gain" if errors.shape[1] >= _FEWEST_MEASURED else "unmeasured"
-    best = _proven_share(errors, trial.agreement.overall()) if related and outcome == "no-gain" else 0
+    best = _best_share(errors, trial.agreement.overall()) if related and outcome == "no-gain" else 0
     # The correction itself cannot fold, but it may reach into a fold of the landmarks' warp just outside the image.
     for index in range(2 if always else best, 0, -1):
-        refined = _refined(solution, levels[0], trial, index, vouched=bool(best))
+        proven = index <= best and _gains(errors[0], errors[index])
+        refined = _refined(solution, levels[0], trial, index, vouched=proven)
         check, outcome = check_folds(refined, image, share_of(progress, 0.9, 1)), "would-fold"
         if folded or check.status != "folds":
             difference = _largest_difference(levels[0], trial.agreement, body)
-            return Refinement(
-                "kept", refined, SHARES[index], typical[0], typical[index], index <= best, check, difference
-            )
+            return Refinement("kept", refined, SHARES[index], typical[0], typical[index], proven, check, difference)
     return Refinement(outcome, solution, 0.0, typical[0], typical[-1])
 
 
-def _proven_share(errors: Array, agreement: float) -> int:
-    """The index of the share to keep. Half the correction shows best whether it points the right way."""
+def _best_share(errors: Array, agreement: float) -> int:
+    """The index of the share to keep. Half the correction shows best whether it points the right way.
+
+    A few landmarks seldom tell the half from the whole, and then images that agree closely decide.
+    """
     none, half, whole = errors
-    if not _evidence(none - half) > (0 if agreement > _CLOSE_AGREEMENT else _SOME_EVIDENCE):
+    close = agreement > _CLOSE_AGREEMENT
+    if not _evidence(none - half) > (0 if close else _SOME_EVIDENCE):
         return 0
-    gains = [(typical_miss(none) or 0) > (typical_miss(each) or 0) for each in (half, whole)]
-    return 2 if gains[1] and _evidence(whole - half) < _CLEAR_EVIDENCE else int(gains[0])
+    if (close or _gains(none, whole)) and _evidence(whole - half) < _CLEAR_EVIDENCE:
+        return 2
+    return int(_gains(none, half))
+
+
+def _gains(before: Array, after: Array) -> bool:
+    return (typical_miss(before) or 0) > (typical_miss(after) or 0)
 
 
 def _evidence(gains: Array) -> float:

@@ -18,6 +18,7 @@ psutil = pytest.importorskip("psutil")  # comes with distributed
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
 WHOLE = [
+    *("agreement_after.nrrd", "agreement_before.nrrd"),
     *("case.json", "error_map.nii.gz", "jacobian_map.nii.gz", "landmarks.csv", "registered.nii.gz", "report.html"),
     *("summary.json", "transform.h5", "warp.json"),
 ]
