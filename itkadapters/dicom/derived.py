@@ -8,6 +8,7 @@ from pydicom import Dataset, uid
 from itkadapters.dicom.datasets import item
 from itkadapters.dicom.frames import frame_attribute
 from itkadapters.dicom.inherited import inherit, new_object
+from itkadapters.dicom.pet import inherit_vendor_factors
 from itkadapters.dicom.slices import write_slices
 from itkadapters.images.loaded import DicomSource
 from warpsolver.basics import Progress
@@ -45,7 +46,7 @@ def write_derived_series(
         _describe_mr(dataset, header)
         inherit(dataset, fixed.header, ["PatientPosition"], required=True)
     elif sop_class == uid.PositronEmissionTomographyImageStorage:
-        _describe_pet(dataset, header, image.GetDepth())
+        _describe_pet(dataset, moving, image.GetDepth())
         inherit(dataset, fixed.header, _PET_POSITION, required=True)
     else:
         dataset.ConversionType = "WSD"
@@ -100,12 +101,15 @@ def _describe_mr(dataset: Dataset, header: Dataset) -> None:
     inherit(dataset, header, ["MagneticFieldStrength", "FlipAngle", "SequenceName"])
 
 
-def _describe_pet(dataset: Dataset, header: Dataset, slice_count: int) -> None:
+def _describe_pet(dataset: Dataset, moving: DicomSource, slice_count: int) -> None:
     """Everything that a standardised uptake value needs, including the series time that decay is corrected to."""
+    header = moving.header
     dataset.ImageType = ["DERIVED", "PRIMARY"]
     dataset.SeriesType = ["STATIC", "IMAGE"]
     dataset.NumberOfSlices, dataset.ImageIndex = slice_count, 1
-    inherit(dataset, header, ["SeriesDate", "SeriesTime", "Units", "SUVType", "DecayFactor"])
+    inherit(dataset, header, ["SeriesDate", "SeriesTime", "Units", "SUVType", "DecayFactor", "DoseCalibrationFactor"])
+    inherit(dataset, header, ["TimezoneOffsetFromUTC"])
+    inherit_vendor_factors(dataset, moving)
     required = (
         *("CountsSource", "CorrectedImage", "DecayCorrection", "CollimatorType", "FrameReferenceTime"),
         *("AcquisitionDate", "AcquisitionTime", "ActualFrameDuration", "RadiopharmaceuticalInformationSequence"),

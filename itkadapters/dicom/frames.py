@@ -43,6 +43,12 @@ class Frame:
         return "SegmentationType" in self.header
 
     @property
+    def is_in_own_space(self) -> bool:
+        """Whether it is placed in an ultrasound volume's frame of reference, and not in the patient's."""
+        in_volume = self.get("ImagePositionVolume", "PlanePositionVolumeSequence")
+        return in_volume is not None and self.get("ImagePositionPatient", "PlanePositionSequence") is None
+
+    @property
     def size(self) -> tuple[int, int]:
         return int(self.header.Columns), int(self.header.Rows)
 
@@ -88,6 +94,9 @@ def _placement(header: Dataset, index: int) -> tuple[Array | None, Array | None]
     holder = (header.get("DetectorInformationSequence") or [header])[0]  # nuclear medicine keeps its geometry there
     position = frame_attribute(holder, index, "ImagePositionPatient", "PlanePositionSequence")
     cosines = frame_attribute(holder, index, "ImageOrientationPatient", "PlaneOrientationSequence")
+    if position is None or cosines is None:  # an Enhanced US Volume may have only a frame of reference of its own
+        position = frame_attribute(header, index, "ImagePositionVolume", "PlanePositionVolumeSequence")
+        cosines = frame_attribute(header, index, "ImageOrientationVolume", "PlaneOrientationVolumeSequence")
     if position is None or cosines is None:
         return None, None
     axes = _numbers(cosines, 6).reshape(2, 3).T

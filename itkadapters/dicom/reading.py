@@ -13,7 +13,7 @@ from itkadapters.dicom.scanning import Scan, scan, using_headers
 from itkadapters.dicom.segmentation import assemble
 from itkadapters.dicom.stacks import Stack, sort_into_stacks, without_copies
 from itkadapters.images.limits import check_size
-from itkadapters.images.loaded import Alteration, DicomSource, LoadedImage, the
+from itkadapters.images.loaded import Alteration, DicomSource, LoadedImage, SourceSlice, the
 from itkadapters.images.regridding import volume_from_slices
 from itkadapters.images.statements import Statements, attach
 from warpsolver.basics import Finding, InputError, Progress, list_in_words, share_of
@@ -86,6 +86,9 @@ def _build_image(values: Values, stack: Stack, subject: str) -> tuple[sitk.Image
     elif len(voxels) == 1:
         sentence = f"{subject} is a single slice; to register a whole series, give the folder that holds all of it."
         findings = (*_scale_findings(first, subject), Finding("single-slice", sentence))
+    if first.is_in_own_space:
+        sentence = f"{subject} has no position in the patient, so it lies in the ultrasound volume's own axes."
+        findings += (Finding("no-orientation", sentence, "warning"),)
     thickness = first.measure("SpacingBetweenSlices") or first.measure("SliceThickness") or 1.0
     image, regridding = volume_from_slices(voxels, first.axes * spacing, positions, thickness, stated, subject)
     return image, (*regridding, *findings)
@@ -143,4 +146,5 @@ def _source(stack: Stack, white: float | None) -> DicomSource:
     instances = dict.fromkeys(
         (str(frame.get("SOPClassUID") or ""), str(frame.get("SOPInstanceUID") or "")) for frame in stack.frames
     )
-    return DicomSource(stack.modality, earliest.header, tuple(instances), white, value_mappings(stack.frames))
+    slices = tuple(SourceSlice(frame.header, frame.index, frame.position) for frame in stack.frames)
+    return DicomSource(stack.modality, earliest.header, tuple(instances), white, value_mappings(stack.frames), slices)

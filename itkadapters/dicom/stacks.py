@@ -24,11 +24,13 @@ _ABUTTING = 0.9  # of a slice's thickness: slices that lie closer cover the same
 _VOLUME_MARKS = (
     ("ImageType", None, None),
     ("FrameType", "MRImageFrameTypeSequence", None),
+    ("DataType", "ImageDataTypeSequence", None),
     ("EchoNumbers", None, "echo"),
     ("EffectiveEchoTime", "MREchoSequence", "echo time"),
     ("DiffusionBValue", "MRDiffusionSequence", "b-value"),
     ("TemporalPositionIdentifier", None, "time point"),
     ("TemporalPositionIndex", "FrameContentSequence", "time point"),
+    ("TemporalPositionTimeOffset", "TemporalPositionSequence", "time"),
     ("AcquisitionNumber", None, "acquisition"),
     ("EchoTime", None, "echo time"),
     ("TriggerTime", None, "trigger time"),

@@ -2,14 +2,16 @@
 
 import codecs
 import csv
+import io
 import locale
 import os
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from warpsolver.basics import Finding, InputError, OptionError
 
@@ -66,16 +68,13 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> Text
     data = _read_bytes(path)
     if encoding is not None:
         _check_encoding(encoding)
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     findings: tuple[Finding, ...] = ()
-    encoding = marked or encoding or _unmarked_utf16(data)
+    encoding = _stated_encoding(data, encoding)
     try:
         content = data.decode(encoding or "utf-8")
     except UnicodeError as error:
         if encoding:
-            raise InputError(
-                f"{path.name} is not valid {encoding} text; save it as UTF-8, or name its encoding with --encoding."
-            ) from error
+            raise _not_valid(path, encoding) from error
         content, guess = _decode_legacy(data)
         example = re.search(r"[\w ]{0,15}[^\x00-\x7f][\w ]{0,15}", content[:LONGEST_LINE])
         sentence = (
@@ -88,6 +87,35 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> Text
     if start.startswith(("PK\x03\x04", "ÐÏ\x11")) or len(re.findall(r"[\x00-\x08]", start)) > 4 + len(start) / 20:
         raise InputError(f"{path.name} is not a text file; if it is a spreadsheet, save it as CSV.")
     return Text(content.lstrip("\ufeff").rstrip("\x00\x1a").replace("\r\n", "\n").replace("\r", "\n"), findings)
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[tuple[TextIO, tuple[Finding, ...]]]:
+    """A text of any size, to be read in pieces. Past the limit of `read_text`, its encoding is not guessed."""
+    if path.stat().st_size <= MOST_BYTES:
+        text = read_text(path, encoding)
+        yield io.TextIOWrapper(io.BytesIO(text.content.encode(errors="replace")), "utf-8"), text.findings
+        return
+    if encoding is not None:
+        _check_encoding(encoding)
+    with path.open("rb") as raw:
+        encoding = _stated_encoding(raw.read(4096), encoding) or "utf-8"
+    try:
+        with path.open(encoding="utf-8-sig" if encoding == "utf-8" else encoding) as file:
+            yield file, ()
+    except UnicodeError as error:
+        raise _not_valid(path, encoding) from error
+
+
+def _stated_encoding(data: bytes, given: str | None) -> str | None:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    return marked or given or _unmarked_utf16(data)
+
+
+def _not_valid(path: Path, encoding: str) -> InputError:
+    return InputError(
+        f"{path.name} is not valid {encoding} text; save it as UTF-8, or name its encoding with --encoding."
+    )
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -185,6 +213,11 @@ def split_table(content: str, name: str, *, spreadsheet: bool = True) -> Table:
         for start, cells in _records(lines, delimiter, spreadsheet)
     )
     return Table([row for row in rows if any(row.cells)], delimiter)
+
+
+def row_of(line: int, record: str, delimiter: str) -> Row:
+    """One record of a spreadsheet, as `split_table` would give it."""
+    return Row(line, [_unguard(cell.strip()) for cell in _split_line(record, delimiter)], _is_comment(record))
 
 
 def _is_comment(line: str) -> bool:

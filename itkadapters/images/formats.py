@@ -23,6 +23,7 @@ _READERS_BY_SIGNATURE = {
     "TIFFImageIO": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "NrrdImageIO": (b"NRRD000",),
 }
+FREESURFER_SUFFIXES = (".mgz", ".mgh", ".mgh.gz")
 DICOM_SUFFIXES = (".dcm", ".dicom", ".ima")
 _DICOM_PREAMBLE_BYTES = 128
 
@@ -39,6 +40,15 @@ def io_for_file(path: Path) -> str | None:
         return by_suffix
     start = start_of(path)
     return next((io for io, marks in _READERS_BY_SIGNATURE.items() if start.startswith(marks)), by_suffix)
+
+
+def is_freesurfer(path: Path) -> bool:
+    return path.name.lower().endswith(FREESURFER_SUFFIXES)
+
+
+def is_image_file(path: Path) -> bool:
+    """By its name, or for DICOM by its content."""
+    return io_for_suffix(path) is not None or is_freesurfer(path) or looks_like_dicom(path)
 
 
 def looks_like_dicom(path: Path) -> bool:

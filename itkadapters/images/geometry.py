@@ -71,3 +71,10 @@ def blank_image(grid: Grid, components: int | None, dtype: DTypeLike = np.float3
     interface = {**view.__array_interface__, "data": (view.ctypes.data, False)}
     memory = SimpleNamespace(__array_interface__=interface, owners=(image, view))
     return image, np.asarray(memory).reshape(*grid.shape, *(() if components is None else (components,)))
+
+
+def ras_affine(grid: Grid) -> Array:
+    """From indices to RAS, 4 × 4. A picture lies at z = 0."""
+    to_lps = np.eye(4)
+    to_lps[: grid.dimension, : grid.dimension], to_lps[: grid.dimension, 3] = grid.steps, grid.origin
+    return np.asarray(np.diag([-1.0, -1.0, 1.0, 1.0]) @ to_lps)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import SimpleITK as sitk
 
 from warpsolver.basics import Finding
+from warpsolver.basics.arrays import Array
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -26,6 +27,15 @@ class ValueMapping:
 
 
 @dataclass(frozen=True, eq=False)
+class SourceSlice:
+    """A slice as its file has it, before any regridding: frame `index` of `header`."""
+
+    header: "Dataset" = field(repr=False)
+    index: int
+    position: Array | None
+
+
+@dataclass(frozen=True, eq=False)
 class DicomSource:
     """`header` is that of the earliest image, without pixels; it names the patient, so it is never shown.
 
@@ -38,6 +48,7 @@ class DicomSource:
     instances: tuple[tuple[str, str], ...] = field(repr=False)
     white: float | None = None
     value_mappings: tuple[ValueMapping, ...] | None = ()
+    slices: tuple[SourceSlice, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)

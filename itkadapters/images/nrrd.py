@@ -82,7 +82,7 @@ def _kind_of(own: NrrdHeader) -> str:
     return next((kind for kind in map(str.lower, own.words("kinds")) if kind not in _SPATIAL_KINDS), "")
 
 
-def _signs(own: NrrdHeader, d: int) -> Array:
+def signs_to_lps(own: NrrdHeader, d: int) -> Array:
     return np.array(_SIGNS_TO_LPS.get(own.fields.get("space", "").lower(), (1, 1, 1))[:d], float)
 
 
@@ -148,9 +148,9 @@ def _numbered(folder: Path, pattern: str) -> Iterable[Path]:
 
 def _place(image: sitk.Image, own: NrrdHeader) -> None:
     """Some versions of ITK mirror the wrong axis of a left-anterior-superior space."""
-    if image.GetDimension() == 3 and _signs(own, 3).tolist() == [1, -1, 1]:
+    if image.GetDimension() == 3 and signs_to_lps(own, 3).tolist() == [1, -1, 1]:
         grid, stated = grid_of(image), own.vectors("spacedirections")
-        if stated.size and not np.allclose(grid.steps[:, :2], (_signs(own, 3)[:, None] * stated)[:, :2]):
+        if stated.size and not np.allclose(grid.steps[:, :2], (signs_to_lps(own, 3)[:, None] * stated)[:, :2]):
             set_geometry(image, scaled(grid, np.array([-1.0, -1, 1])))
 
 
@@ -189,7 +189,7 @@ def _in_lps_axes(
 ) -> tuple[sitk.Image, tuple[Finding, ...]]:
     d = image.GetDimension()
     frame = own.vectors("measurementframe") if "measurementframe" in own.fields else np.eye(d)
-    to_lps = _signs(own, d)[:, None] * frame.reshape(d, d) / np.linalg.norm(frame, axis=0)
+    to_lps = signs_to_lps(own, d)[:, None] * frame.reshape(d, d) / np.linalg.norm(frame, axis=0)
     if not np.isfinite(to_lps).all():
         raise ValueError("the measurement frame is not one")
     if np.allclose(to_lps, np.eye(d)):

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from itkadapters.images.completeness import is_complete
-from itkadapters.images.formats import PICTURE_READERS, io_for_file
+from itkadapters.images.formats import PICTURE_READERS, io_for_file, is_freesurfer
+from itkadapters.images.freesurfer import read_freesurfer
 from itkadapters.images.itk_io import damaged, is_unicode, read_header, read_voxels
 from itkadapters.images.loaded import LoadedImage
 from itkadapters.images.metaimage import read_metaimage
@@ -18,6 +19,8 @@ _VOLUME_READERS = {"NiftiImageIO": read_nifti, "MetaImageIO": read_metaimage, "M
 
 def read_file(path: Path, subject: str) -> LoadedImage:
     """`subject` starts each sentence about the file."""
+    if is_freesurfer(path):
+        return read_freesurfer(path, subject)
     io = io_for_file(path)
     if io is None:
         raise InputError(

@@ -13,7 +13,8 @@ import SimpleITK as sitk
 from itkadapters.images.completeness import is_complete
 from itkadapters.images.compression import write_gzip
 from itkadapters.images.directions import DIRECTED
-from itkadapters.images.formats import io_for_suffix
+from itkadapters.images.formats import FREESURFER_SUFFIXES, io_for_suffix
+from itkadapters.images.freesurfer import FREESURFER_TYPES, write_freesurfer
 from itkadapters.images.geometry import grid_of, set_geometry
 from itkadapters.images.itk_io import is_unicode, quiet_itk, read_header, without_metadata
 from itkadapters.images.nifti_forms import DISPLACEMENT_INTENT, INTENT_OFFSET, SYMMETRIC_INTENT
@@ -26,7 +27,7 @@ from warpsolver.basics import OutputError, list_in_words
 _TIFF_TYPES = ("uint8", "int8", "uint16", "int16", "float32")
 _PICTURE_TYPES = {".png": ("uint8", "uint16"), ".tif": _TIFF_TYPES, ".tiff": _TIFF_TYPES}
 NIFTI_SUFFIXES = (".nii.gz", ".nii")
-_SUFFIXES = (*NIFTI_SUFFIXES, ".nrrd", ".mha", *_PICTURE_TYPES)
+_SUFFIXES = (*NIFTI_SUFFIXES, ".nrrd", ".mha", ".mgz", ".mgh", *_PICTURE_TYPES)
 
 _PNG_HEADER_BYTES = 1024
 _LONGEST_NIFTI_SIDE = 32767
@@ -55,6 +56,8 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mappi
         if suffix == ".nii.gz":
             with path.open("wb") as file:
                 write_gzip(_nifti_pieces(image), file)
+        elif suffix in FREESURFER_SUFFIXES:
+            write_freesurfer(sitk.GetArrayViewFromImage(image), grid_of(image), path)
         elif suffix == ".nii":
             with path.open("wb") as file:
                 file.writelines(_nifti_pieces(image))
@@ -79,6 +82,10 @@ def _loss(image: sitk.Image, suffix: str) -> str | None:
         kind == "vector" and suffix in _PICTURE_TYPES
     ):
         return f"the meaning of a {kind.replace('-', ' ')}'s components"
+    if suffix in FREESURFER_SUFFIXES:
+        voxels = sitk.GetArrayViewFromImage(image)
+        is_held = voxels.ndim == image.GetDimension() == 3 and voxels.dtype.name in FREESURFER_TYPES
+        return None if is_held else f"a {image.GetDimension()}D image of the type '{image.GetPixelIDTypeAsString()}'"
     if suffix not in _PICTURE_TYPES:
         return None
     if image.GetDimension() != 2:

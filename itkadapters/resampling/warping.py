@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import SimpleITK as sitk
@@ -10,6 +11,7 @@ import SimpleITK as sitk
 from itkadapters.images import filled_image, grid_of
 from itkadapters.images.directions import DIRECTED
 from itkadapters.images.gaps import Gaps, gaps_of
+from itkadapters.images.labels import Content
 from itkadapters.images.limits import check_size
 from itkadapters.images.sampling import voxels_of
 from itkadapters.images.statements import Statements, attach, statements_of
@@ -25,7 +27,7 @@ from warpsolver.basics.threads import in_threads
 from warpsolver.geometry import Grid
 from warpsolver.geometry.boxes import Box, bars_of, blocks_of, part_of, shape_of
 from warpsolver.mappings import Mapping
-from warpsolver.mappings.on_grids import displacement_in_blocks
+from warpsolver.mappings.on_grids import displacement, displacement_in_blocks
 
 _STAGE = "Resampling the image"
 _READERS: dict[str, Reader] = {"nearest": read_nearest, "linear": read_linear, "bspline": read_bspline}
@@ -44,6 +46,7 @@ def resample(
     background: float | None = None,
     modality: str | None = None,
     progress: Progress = no_progress,
+    shared: "Shared | None" = None,
 ) -> tuple[sitk.Image, list[Finding]]:
     """The image whose voxel at x on `grid` is `moving` at mapping(x), in the same pixel type.
 
@@ -58,10 +61,10 @@ def resample(
         )
     voxels = voxels_of(moving)
     check_size(grid.size, voxels.shape[-1] * voxels.itemsize, "The resampled image")
-    content = judge_content(moving, voxels, modality)
+    content = shared.content if shared else judge_content(moving, voxels, modality)
     method, findings = choose_interpolation(interpolation, voxels, content)
     fill_value, fill_name = choose_background(background, voxels, content == "labels", modality)
-    stated, footprints = statements_of(moving), Footprints.of(mapping, grid, source)
+    stated, footprints = statements_of(moving), shared.footprints if shared else Footprints.of(mapping, grid, source)
 
     read = _READERS[method]
     if method != "nearest":
@@ -76,7 +79,7 @@ def resample(
 
     def fill(out: Array) -> None:
         out, split = out.reshape(*grid.shape, -1), 0.5 if stated.components in DIRECTED else 1
-        warper.fill(mapping, grid, out, share_of(progress, 0, split))
+        warper.fill(mapping, grid, out, share_of(progress, 0, split), shared.field if shared else None)
         if stated.components in DIRECTED:
             turn(out, stated.components, mapping, grid, fill_value, share_of(progress, split, 1, _STAGE))
 
@@ -85,6 +88,20 @@ def resample(
     attach(image, Statements(padding=stated.padding, components=stated.components))
     findings += on_directions(voxels, stated.components, footprints.jacobians)
     return image, findings + _coverage_findings(warper, mapping, grid, fill_name)
+
+
+class Shared(NamedTuple):
+    """What is worked out once for all volumes of a series, so that they are resampled alike."""
+
+    field: Array
+    footprints: Footprints
+    content: Content
+
+    @classmethod
+    def of(cls, mapping: Mapping, grid: Grid, source: Grid, content: Content, progress: Progress) -> "Shared":
+        check_size(grid.size, 4 * grid.dimension, "The displacement field")
+        field = displacement(mapping, grid, tolerance=_tolerance(mapping, grid, source), progress=progress)
+        return cls(field, Footprints.of(mapping, grid, source), content)
 
 
 @dataclass
@@ -97,7 +114,7 @@ class _Warper:
     outside: int = 0
     undefined: int = 0
 
-    def fill(self, mapping: Mapping, grid: Grid, out: Array, progress: Progress) -> None:
+    def fill(self, mapping: Mapping, grid: Grid, out: Array, progress: Progress, field: Array | None) -> None:
         computed, filled = 0.0, 0
 
         def report(field_share: float) -> None:
@@ -108,7 +125,8 @@ class _Warper:
         blocks = displacement_in_blocks(
             mapping, grid, tolerance=_tolerance(mapping, grid, self.source), progress=lambda _, share: report(share)
         )
-        for box, displacements in blocks:
+        whole: Box = tuple(slice(0, count) for count in grid.shape)
+        for box, displacements in blocks if field is None else [(whole, field)]:
             for count in self._fill_block(part_of(grid, box), displacements, out[box]):
                 filled += count
                 report(computed)

@@ -5,7 +5,7 @@ import itertools
 from itkadapters.files.text import Row, Table, quoted
 from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number
 from itkadapters.landmarks.formats.numbered_header import without_numbered_header
-from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.formats.point_list import Layout, PointList
 from warpsolver.basics import Finding, InputError
 
 _REMEDY = "add a header such as label,x,y,z, or fixed_x,fixed_y,moving_x,moving_y for pairs"
@@ -33,6 +33,7 @@ def parse_bare_table(table: Table, name: str, image_dimension: int | None) -> Po
         labels=[" ".join(map(row.cell, label_columns)) for row in rows],
         positions=[numbers.position(row, columns) for row in rows],
         findings=findings,
+        layout=Layout(columns, [row.line for row in rows], max(len(row.cells) for row in rows)),
     )
     if titles:
         sentence = f"{name} has no header; the text above line {rows[0].line} was taken for a title and left out."

@@ -46,9 +46,9 @@ class NumberReader:
         self._name = name
         cells = [(_bare(row.cell(column)), row.line) for row in table.rows for column in columns]
         marked = {mark: [cell for cell in cells if mark in cell[0] and is_number(cell[0])] for mark in ",."}
-        self._grouping = ""
+        self.grouping = ""
         if marked[","] and marked["."]:
-            self._grouping = self._find_grouping(marked)
+            self.grouping = self._find_grouping(marked)
         elif suspects := marked[","] or (marked["."] if table.delimiter == ";" else []):
             # Whole numbers such as 870 beside 1,204 are more likely thousands than three decimals.
             hundreds = any(re.fullmatch(r"-?\d{3}", text) for text, _ in cells)
@@ -70,7 +70,7 @@ class NumberReader:
         )
 
     def number(self, row: Row, column: int) -> float:
-        text = _bare(row.cell(column)).replace(self._grouping, "").replace(",", ".")
+        text = _bare(row.cell(column)).replace(self.grouping, "").replace(",", ".")
         if not _NUMBER.fullmatch(text):
             problem = f"holds {quoted(row.cell(column))}, which is not a plain finite number" if text else "is empty"
             raise InputError(
@@ -79,5 +79,6 @@ class NumberReader:
         return float(text)
 
     def position(self, row: Row, columns: Sequence[int]) -> Position:
-        """The numbers in `columns`, or None if all are blank."""
-        return [self.number(row, column) for column in columns] if any(map(row.cell, columns)) else None
+        """The numbers in `columns`, or None if all are blank or R's NA."""
+        is_missing = all(row.cell(column) in ("", "NA") for column in columns)
+        return None if is_missing else [self.number(row, column) for column in columns]

@@ -17,7 +17,12 @@ _AXES: dict[tuple[str, str, str], Frame | None] = {
     ("r", "a", "s"): "ras",
     ("i", "j", "k"): "voxel",
     ("column", "row", "plane"): "voxel",
+    ("xm", "ym", "zm"): None,
+    ("centroid x", "centroid y", "centroid z"): None,
 }
+# ImageJ's centres of mass and QuPath's centroids. They are measured from the picture's corner.
+_FROM_CORNER = ("xm", "centroid x")
+_QUPATH_POINTS = ["x", "y", "class", "name", "color"]
 _SYNONYMS = {"col": "column", "left": "l", "posterior": "p", "superior": "s", "right": "r", "anterior": "a"}
 _SIDES = {"fixed": "fixed", "fix": "fixed", "moving": "moving", "mov": "moving"}
 _FRAMES: dict[str, Frame] = {"lps": "lps", "ras": "ras", "mni": "ras", **dict.fromkeys(VOXEL_WORDS, "voxel")}
@@ -53,6 +58,8 @@ class CoordinateColumns:
     frame: Frame | None = None
     units_mm: set[float] = field(default_factory=set)
     needs_image: bool = False
+    from_corner: bool = False
+    others: list["CoordinateColumns"] = field(default_factory=list)
 
 
 def words_of(heading: str) -> list[str]:
@@ -64,6 +71,8 @@ def find_coordinates(header: Row, name: str) -> list[CoordinateColumns]:
     """The best set of coordinate columns for each side; none if the row is no header."""
     if axes_of_array := _napari_columns(header, name):
         return [CoordinateColumns(axes_of_array, frame="voxel", needs_image=len(axes_of_array) == 3)]
+    if columns_of_r := _r_columns(header):
+        return [CoordinateColumns(columns_of_r)]
     found: dict[_Kind, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for column, heading in enumerate(header.cells):
         for kind, axis in _meanings(heading):
@@ -78,19 +87,38 @@ def find_coordinates(header: Row, name: str) -> list[CoordinateColumns]:
         kinds = [kind for kind in complete if kind.side == side]
         if not kinds:
             continue
-        kind = max(kinds, key=lambda kind: (len(found[kind]), kind.frame != "voxel", kind.frame is not None))
+        kind = max(kinds, key=lambda kind: (kind.axes[0] not in _FROM_CORNER, *_rank(kind, len(found[kind]))))
         axes = [found[kind][axis] for axis in sorted(found[kind])]
         if repeated := [header.cells[columns[0]] for columns in axes if len(columns) > 1]:
             raise InputError(
                 f"{name}, line {header.line}: there are several columns for {quoted(repeated[0])}; keep one, or for "
                 "pairs name them fixed_x, fixed_y, moving_x, moving_y and so on."
             )
-        columns = [columns[0] for columns in axes]
-        units = {UNITS_MM[word] for column in columns for word in words_of(header.cells[column]) if word in UNITS_MM}
-        result.append(CoordinateColumns(columns, side, kind.frame, units, needs_image=kind.axes == ("i", "j", "k")))
+        result.append(_columns_of(kind, found[kind], header))
+        result[-1].others = [_columns_of(other, found[other], header) for other in kinds if other != kind]
     if any(len(each.columns) == 2 for each in result):
         _refuse_stray_z(header, result, name)
     return result
+
+
+def _rank(kind: _Kind, count: int) -> tuple[int, bool, bool]:
+    return count, kind.frame != "voxel", kind.frame is not None
+
+
+def _columns_of(kind: _Kind, axes: dict[int, list[int]], header: Row) -> CoordinateColumns:
+    columns = [axes[axis][0] for axis in sorted(axes)]
+    units = {UNITS_MM[word] for column in columns for word in words_of(header.cells[column]) if word in UNITS_MM}
+    # Other programs also write centroids, but spell them otherwise and count from the pixel's centre.
+    is_measured = kind.axes[0] == "xm" or bool(re.fullmatch(r"Centroid[ .]X[ .]\w+", header.cells[columns[0]]))
+    from_corner = is_measured or header.cells == _QUPATH_POINTS
+    return CoordinateColumns(columns, kind.side, kind.frame, units, kind.axes == ("i", "j", "k"), from_corner)
+
+
+def _r_columns(header: Row) -> list[int]:
+    """R heads a matrix V1, V2, V3, or X1, X2, X3 once it is a data frame, perhaps after its row names."""
+    named = [fold(cell) for cell in header.cells if cell]
+    is_matrix = any(named == [f"{letter}{k + 1}" for k in range(count)] for letter in "vx" for count in (2, 3))
+    return [column for column, cell in enumerate(header.cells) if cell] if is_matrix else []
 
 
 def _napari_columns(header: Row, name: str) -> list[int]:
@@ -114,6 +142,8 @@ def _meanings(heading: str) -> list[tuple[_Kind, int]]:
     sides = {_SIDES[word] for word in words if word in _SIDES}
     frames = {_FRAMES[word] for word in words if word in _FRAMES}
     rest = [word for word in words if word not in _SIDES and word not in _FRAMES]
+    if len(rest) == 2 and "centroid" in rest:
+        rest = [" ".join(sorted(rest))]
     if len(rest) != 1 or len(sides) > 1 or len(frames) > 1:
         return []
     side, frame = next(iter(sides), ""), next(iter(frames), None)

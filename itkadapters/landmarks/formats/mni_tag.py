@@ -17,8 +17,9 @@ def is_mni_tag(content: str) -> bool:
 
 def parse_mni_tag(content: str, name: str) -> list[PointList]:
     volumes, rows = _split_records(content, name)
-    check_count(len(rows), name)
     width = 3 * volumes
+    rows = [record for row in rows for record in _records_on(row, width, name)]
+    check_count(len(rows), name)
     labels = [_label(row, width, name) for row in rows]
     numbers = NumberReader(Table(rows, " "), range(width), name)
     first = PointList(labels, [numbers.position(row, range(3)) for row in rows], "ras")
@@ -52,6 +53,21 @@ def _split_records(content: str, name: str) -> tuple[int, list[Row]]:
     if not volumes:
         raise InputError(f'{name} lacks "Volumes = 1;" or "Volumes = 2;" before its points; add it.')
     return int(volumes[1]), rows
+
+
+def _records_on(row: Row, width: int, name: str) -> list[Row]:
+    """A line may hold several records. Each label ends one."""
+    records, start = [], 0
+    for end, cell in enumerate(row.cells, 1):
+        if not is_number(cell) or end == len(row.cells):
+            records.append(row._replace(cells=row.cells[start:end]))
+            start = end
+    if any(len(record.cells) > width + 4 for record in records):
+        raise InputError(
+            f"{name}, line {row.line}: there are several records without a label between them, so coordinates cannot "
+            'be told from weights; give each record a line or a label, even "".'
+        )
+    return records
 
 
 def _label(row: Row, width: int, name: str) -> str:

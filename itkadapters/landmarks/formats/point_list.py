@@ -1,12 +1,32 @@
 """What a parser finds in a file, and the frames that 3D Slicer's files name."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from itkadapters.files.text import quoted
 from itkadapters.landmarks.lists import POINT_LIST, Frame
 from warpsolver.basics import Finding
 
 Position = list[float] | None
+
+
+class Layout(NamedTuple):
+    """Where a list stands in its table, so that its numbers can be replaced.
+
+    Attributes:
+        columns: Of x, y and perhaps z.
+        lines: Of its rows.
+        headings: The line of the header, if it has one, and the places of the cells over `columns`.
+        width: The most cells that a row may fill.
+        slices_from_one: Whether the last column is ImageJ's slice number.
+    """
+
+    columns: list[int]
+    lines: list[int]
+    width: int
+    headings: tuple[int, list[int]] | None = None
+    slices_from_one: bool = False
 
 
 @dataclass(eq=False)
@@ -21,6 +41,9 @@ class PointList:
         needs_image: Whether the indices are useless without their image, unlike the pixels of a picture.
         is_half: Whether this is the fixed or moving half of a file of pairs, as `name` says.
         markup_type: Slicer's name for what the points make, such as a line or curve.
+        from_corner: Whether 0 is the corner of the first pixel, not its centre.
+        layout: Of a list that is a table's. `others` parse further sets of coordinates in the same rows.
+        sheet: The title of its sheet, in a workbook.
     """
 
     labels: list[str]
@@ -33,6 +56,10 @@ class PointList:
     needs_image: bool = False
     is_half: bool = False
     markup_type: str = POINT_LIST
+    from_corner: bool = False
+    layout: Layout | None = None
+    others: list[Callable[[], "PointList"]] = field(default_factory=list)
+    sheet: str = ""
     sigma: list[float] | None = None
     trusted: list[bool] | None = None
     findings: list[Finding] = field(default_factory=list)

@@ -2,14 +2,15 @@
 
 import math
 import re
+from functools import partial
 
 from itkadapters.files.text import Row, Table, quoted, split_table
 from itkadapters.files.units import UNITS_MM, VOXEL_WORDS
 from itkadapters.landmarks.formats.bare_table import parse_bare_table
 from itkadapters.landmarks.formats.bigwarp import is_bigwarp, parse_bigwarp
-from itkadapters.landmarks.formats.cells import NumberReader, is_number, parse_yes_no
+from itkadapters.landmarks.formats.cells import NumberReader, fold, is_number, parse_yes_no
 from itkadapters.landmarks.formats.columns import CoordinateColumns, find_column, find_coordinates, words_of
-from itkadapters.landmarks.formats.point_list import PointList
+from itkadapters.landmarks.formats.point_list import Layout, PointList
 from itkadapters.landmarks.formats.rows import landmark_rows
 from warpsolver.basics import Finding, InputError
 
@@ -20,7 +21,10 @@ _REMARK_HEADINGS = {"description", "desc", "comment", "comments", "note", "notes
 
 
 def parse_table(content: str, name: str, image_dimension: int | None) -> list[PointList]:
-    table = split_table(content, name)
+    return parse_rows(split_table(content, name), name, image_dimension)
+
+
+def parse_rows(table: Table, name: str, image_dimension: int | None) -> list[PointList]:
     for index, row in enumerate(table.rows[:_MOST_TITLE_ROWS]):
         header = _as_header(row, table.delimiter)
         if header and (sets := find_coordinates(header, name)):
@@ -72,15 +76,26 @@ def _parse_body(
     if rows and _take_units_row(rows[0], sets):
         del rows[0]
     body = Table(rows, body.delimiter)
-    header = _align_header(header, body, sets, name)
-    for each in sets:
+    every_set = [*sets, *(other for each in sets for other in each.others)]
+    written, header = header, _align_header(header, body, every_set, sets, name)
+    for each in every_set:
         if not any(row.cell(each.columns[-1]) for row in rows):
             del each.columns[2:]  # A z that is blank throughout leaves 2D points.
     numbers = NumberReader(body, [column for each in sets for column in each.columns], name)
-    lists = [_parse_list(header, body, each, numbers, name) for each in sets]
-    if len(sets) == 1:
-        _apply_imagej_rules(lists[0], header, body, name, image_dimension)
-    elif find_column(header, "fixed sigma", "sigma fixed") is None:
+
+    def parse(each: CoordinateColumns, numbers: NumberReader | None = None) -> PointList:
+        points = _parse_list(header, body, each, numbers or NumberReader(body, each.columns, name), name)
+        if len(sets) == 1:
+            columns, shift = list(each.columns), len(header.cells) - len(written.cells)
+            if (slices := _apply_imagej_rules(points, header, body, name, image_dimension)) is not None:
+                columns.append(slices)
+            headings = header.line, [column - shift for column in columns]
+            points.layout = Layout(columns, [row.line for row in rows], len(header.cells), headings, slices is not None)
+        return points
+
+    lists = [parse(each, numbers) for each in sets]
+    lists[0].others = [partial(parse, other) for other in sets[0].others]
+    if len(sets) > 1 and find_column(header, "fixed sigma", "sigma fixed") is None:
         lists[0].sigma = None  # One column gives the error of the pair, which must not count twice.
     lists[0].findings += skipped
     return lists
@@ -101,12 +116,17 @@ def _take_units_row(row: Row, sets: list[CoordinateColumns]) -> bool:
     return True
 
 
-def _align_header(header: Row, body: Table, sets: list[CoordinateColumns], name: str) -> Row:
+def _align_header(
+    header: Row, body: Table, every_set: list[CoordinateColumns], sets: list[CoordinateColumns], name: str
+) -> Row:
     """Make sure that headings stand over their cells. R and ImageJ leave out the heading of the row numbers."""
     width = len(header.cells)
     numbered = all(row.cells[0] == str(number) for number, row in enumerate(body.rows, 1))
-    if body.delimiter in " \t" and numbered and all(len(row.cells) == width + 1 and row.cells[-1] for row in body.rows):
-        for each in sets:
+    is_r_matrix = fold(header.cells[0]) in ("v1", "x1")  # its rows may have any names
+    if ((body.delimiter in " \t" and numbered) or is_r_matrix) and all(
+        len(row.cells) == width + 1 and row.cells[-1] for row in body.rows
+    ):
+        for each in every_set:
             each.columns = [column + 1 for column in each.columns]
         return header._replace(cells=["", *header.cells])
     last_coordinate = max(column for each in sets for column in each.columns)
@@ -136,6 +156,7 @@ def _parse_list(header: Row, body: Table, columns: CoordinateColumns, numbers: N
         unit_mm=next(iter(columns.units_mm), None),
         needs_image=columns.needs_image,
         is_half=bool(side),
+        from_corner=columns.from_corner,
     )
     sigma = find_column(header, "sigma", side=side)
     if sigma is not None and any(row.cell(sigma) for row in rows):
@@ -158,20 +179,25 @@ def _label_column(header: Row, rows: list[Row], coordinates: CoordinateColumns) 
     return find_column(header, *_NUMBER_HEADINGS, "")
 
 
-def _apply_imagej_rules(points: PointList, header: Row, body: Table, name: str, image_dimension: int | None) -> None:
-    """ImageJ gives pixels with a slice counted from 1, and its Label column names the image, not the point."""
+def _apply_imagej_rules(
+    points: PointList, header: Row, body: Table, name: str, image_dimension: int | None
+) -> int | None:
+    """ImageJ gives pixels with a slice counted from 1, and its Label column names the image, not the point.
+
+    Returns the column of the slices, if they became z.
+    """
     if points.dimension != 2:
-        return
+        return None
     if not header.cells[0] and len(set(points.labels)) < len(points.labels):
         points.labels = [row.cells[0] for row in body.rows]
     column = find_column(header, "slice")
     if column is None or not any(row.cell(column) for row in body.rows):
-        return
+        return None
     numbers = NumberReader(body, [column], name)
     placed = [(position, row) for position, row in zip(points.positions, body.rows, strict=True) if position]
     slices = [numbers.number(row, column) for _, row in placed]
     if image_dimension != 3 and len(set(slices)) <= 1:
-        return
+        return None
     if points.frame not in (None, "voxel") or points.unit_mm or min(slices, default=1) < 1:
         raise InputError(
             f"The column {quoted(header.cells[column])} of {name} can be read only as ImageJ writes it, counted from 1 "
@@ -181,3 +207,4 @@ def _apply_imagej_rules(points: PointList, header: Row, body: Table, name: str, 
         position.append(number - 1)
     points.frame, points.z_is_slice = "voxel", points.frame is None
     points.findings.append(Finding("slices-from-one", f"The slices in {name} were counted from 1, as in ImageJ."))
+    return column
