@@ -8,9 +8,9 @@ from typing import Literal, get_args
 import numpy as np
 import SimpleITK as sitk
 
-from itkadapters.files.text import quoted, read_text
+from itkadapters.files.text import quoted
 from itkadapters.images.statements import statements_of
-from itkadapters.landmarks.formats import parse_lists
+from itkadapters.landmarks.formats.files import read_lists
 from itkadapters.landmarks.formats.point_list import PointList
 from itkadapters.landmarks.frames import fit_to_image
 from itkadapters.landmarks.lists import (
@@ -52,12 +52,19 @@ def read_landmarks(
     if side is not None:
         check_choice("side", side, get_args(Side))
     check_choice(flag("coordinates", side), coordinates, get_args(Coordinates))
+    name = Path(path).name
+    lists, file_findings = read_lists(Path(path), encoding, None if image is None else image.GetDimension())
+    chosen, choice_findings = choose_list(lists, name, list_name, side)
+    landmarks = interpret(chosen, name, image, coordinates, side)
+    return replace(landmarks, findings=(*file_findings, *choice_findings, *landmarks.findings))
+
+
+def interpret(
+    chosen: PointList, name: str, image: sitk.Image | None, coordinates: Coordinates, side: Side | None
+) -> Landmarks:
+    """The landmarks that a file's own numbers stand for."""
     first_index = int(coordinates == "voxel-from-1")
     coordinates = "voxel" if coordinates == "voxel-from-1" else coordinates
-    name = Path(path).name
-    text = read_text(path, encoding)
-    lists = parse_lists(text.content, name, None if image is None else image.GetDimension())
-    chosen, choice_findings = _choose_list(lists, name, list_name, side)
     if not any(position is not None for position in chosen.positions):
         raise InputError(
             f"{name} holds no placed landmarks; check that it is the right file, saved after placing them."
@@ -74,10 +81,12 @@ def read_landmarks(
         sigma=chosen.sigma,
         trusted=chosen.trusted,
     )
-    findings = (*text.findings, *choice_findings, *chosen.findings, *frame_findings, *landmarks.findings)
+    findings = (*chosen.findings, *frame_findings, *landmarks.findings)
     assumed = coordinates == "auto" and bool(chosen.frame in (None, "voxel") or chosen.doubt)
     landmarks = replace(landmarks, findings=findings, markup_type=chosen.markup_type, frame_assumed=assumed)
     landmarks = in_image_units(landmarks, chosen, image, coordinates, flag("coordinates", side))
+    if chosen.from_corner:
+        landmarks = _from_pixel_centres(landmarks, image)
     if image is not None:
         return fit_to_image(landmarks, image)
     if frame == "voxel" and (coordinates == "voxel" or chosen.needs_image):
@@ -88,7 +97,18 @@ def read_landmarks(
     return landmarks
 
 
-def _choose_list(
+def _from_pixel_centres(landmarks: Landmarks, image: sitk.Image | None) -> Landmarks:
+    points = landmarks.points.copy()
+    sentence = f"{landmarks.name} measures from the corner of its picture, "
+    if landmarks.in_voxels or image is not None:
+        points[:, :2] -= 0.5 if landmarks.in_voxels or image is None else np.array(image.GetSpacing()[:2]) / 2
+        sentence += "so its points were moved by half a pixel to count from the first pixel's centre."
+    else:
+        sentence += "and without that picture its points stay half a pixel off."
+    return replace(landmarks, points=points, findings=(*landmarks.findings, Finding("pixel-corners", sentence)))
+
+
+def choose_list(
     lists: list[PointList], name: str, list_name: str | None, side: Side | None
 ) -> tuple[PointList, list[Finding]]:
     titles = [f"{number} ({quoted(each.name)})" if each.name else str(number) for number, each in enumerate(lists, 1)]
