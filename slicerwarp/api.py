@@ -3,6 +3,7 @@
 from itkadapters.images import to_itk_image
 from itkadapters.landmarks.lists import Landmarks, make_landmarks
 from itkadapters.landmarks.pairing import Pairs, pair_landmarks
+from slicerwarp.carrying.workflow import apply
 from slicerwarp.fit_and_register import fit, register
 from slicerwarp.inputs.reading import ImageLike, PointsLike, SlicerWarpWarning, read_image, read_landmarks
 from slicerwarp.registration.summary_format import Summary
@@ -57,6 +58,7 @@ __all__ = [
     "Warp",
     "Wendland",
     "__version__",
+    "apply",
     "bound_map",
     "check_folds",
     "determinant_form",
