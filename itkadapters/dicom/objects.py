@@ -36,8 +36,8 @@ def successor(old: Dataset, reference: DicomSource) -> Dataset:
     inherit(dataset, old, ["SeriesDescription"])
     if old.Modality != "SEG":
         dataset.OperatorsName = None
-        for keyword in ("BodyPartExamined", "Laterality"):
-            dataset.pop(keyword, None)
+        dataset.pop("BodyPartExamined", None)
+    dataset.pop("Laterality", None)  # each segment or structure states its own
     return dataset
 
 

@@ -41,9 +41,7 @@ def _refuse_differing_slices(source: DicomSource) -> None:
 
 
 def _private(header: Dataset, group: int, creator: str, offset: int) -> DataElement | None:
-    creators = {
-        tag.element: header[tag].value for tag in header.keys() if tag.group == group and tag.is_private_creator
-    }  # noqa: SIM118
+    creators = {block: header[group, block].value for block in range(0x10, 0x20) if (group, block) in header}
     blocks = [block for block, name in creators.items() if str(name).strip().casefold() == creator.casefold()]
     # Anonymisers may drop the creator and keep the value.
     if not creators and str(header.get("Manufacturer") or "?").upper().startswith(creator[:2].upper()):

@@ -17,6 +17,7 @@ SAME_PLANE_MM = 0.05
 _ROWS_PER_PIXEL = 8
 _NEXT_PLANE = 1.5  # steps; a plane further on has empty ones before it
 _THICKEST_SLICE_MM = 10.0
+_ALMOST_HALF = 0.49  # a slice that runs along a slab's face must fall on one side of it
 
 
 def normal_of(outlines: list[Array]) -> Array | None:
@@ -91,8 +92,19 @@ class Solid:
         self.rim = np.vstack(rims)
 
     def share_at(self, points: Array) -> Array:
-        """From 0 outside to 1 inside; 0 at NaN."""
-        slabs, shares = self._slabs.holding(points @ self._slabs.normal), np.zeros(len(points), np.float32)
+        """From 0 outside to 1 inside; 0 at NaN. It changes gradually across a slab's faces too, as across its rim."""
+        depths = points @ self._slabs.normal
+        own = self._slabs.holding(depths)
+        shares, faces = self._on_slabs(points, own), np.sort(np.append(self._slabs.starts, self._slabs.ends))
+        nearest = faces[np.searchsorted((faces[1:] + faces[:-1]) / 2, np.nan_to_num(depths))]
+        rows = np.flatnonzero(np.abs(nearest - depths) < self._pixel)
+        across = 2 * nearest[rows] - depths[rows]
+        weights = _ALMOST_HALF * (1 - np.abs(nearest - depths)[rows] / self._pixel)
+        shares[rows] += weights * (self._on_slabs(points[rows], self._slabs.holding(across)) - shares[rows])
+        return shares
+
+    def _on_slabs(self, points: Array, slabs: Array) -> Array:
+        shares = np.zeros(len(points), np.float32)
         for plane in self._shares.keys() & set(np.flatnonzero(np.bincount(slabs[slabs >= 0])).tolist()):
             rows = np.flatnonzero(slabs == plane)
             places = (points[rows] @ self._axes - self._corner) / self._pixel - 0.5

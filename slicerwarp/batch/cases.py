@@ -13,12 +13,13 @@ from typing import Any
 
 from itkadapters.files.text import Row, one_line, quoted, read_text, split_table
 from slicerwarp.batch.annotations import annotation_rows
-from slicerwarp.results.file_names import RESULT_ENTRIES
+from slicerwarp.results.file_names import CARRIED, RESULT_ENTRIES
 from warpsolver.basics import Finding, InputError, OptionError, list_in_words
 from warpsolver.models.options import MODELS_THAT_USE
 
 REQUIRED = ("fixed", "moving", "fixed_points", "moving_points")
 INPUTS = (*REQUIRED, "mask", "ignore", "check_fixed", "check_moving")
+CARRY = "carry"  # a case has any number of these inputs: "carry 1", "carry 2"
 
 Parsers = Mapping[str, Callable[[str], Any]]
 """For each option, what turns a cell into its value, or raises an OptionError."""
@@ -70,6 +71,8 @@ def read_cases(path: Path, shared: dict[str, Any], parsers: Parsers) -> tuple[li
             own = {column: parsers[column](cells[column]) for column in parsers if column in cells}
             options = _for_model(shared, own.get("model")) | own
             _check_field(options.get("field"))
+            things = [_located(str(each), home if "carry" in own else Path.cwd()) for each in options.pop("carry", ())]
+            inputs |= {f"{CARRY} {number}": thing for number, thing in enumerate(things, 1)}
             case = Case(name, folder_name(name), inputs, options)
         except OptionError as error:
             case = Case(name, folder_name(name), inputs, {}, f"Line {row.line} of {path.name}: {error}")
@@ -162,7 +165,7 @@ def _check_row(row: Row, header: Row, cells: dict[str, str]) -> None:
 
 
 def _check_field(field: str | None) -> None:
-    if field is not None and (folder_name(field) != field or field in RESULT_ENTRIES):
+    if field is not None and (folder_name(field) != field or field in (*RESULT_ENTRIES, CARRIED)):
         raise OptionError(f"The field cannot be {quoted(field)}; give a plain file name, such as field.nii.gz.")
 
 

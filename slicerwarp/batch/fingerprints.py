@@ -10,7 +10,8 @@ from pathlib import Path
 
 from itkadapters.dicom.scanning import files_below
 from itkadapters.images.nifti_forms import partner
-from slicerwarp.batch.cases import Case
+from itkadapters.series.sidecars import sidecars_of
+from slicerwarp.batch.cases import CARRY, Case
 from slicerwarp.fit_and_register import register
 from slicerwarp.version import __version__
 from warpsolver.basics import InputError
@@ -44,6 +45,8 @@ def fingerprint(case: Case, digest_of: Callable[[Path], str] = input_digest) -> 
             if not (Path(name).is_file() or Path(name).is_dir()):
                 raise InputError(f"The {column} input {name} does not exist; paths are relative to the table.")
             inputs[column] = digest_of(Path(name))
+            if column.startswith(CARRY):  # its name is its output's, and the files beside it go along
+                inputs[column] = _digest([Path(name).name, inputs[column], *map(digest_of, sidecars_of(Path(name)))])
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"The {column} input {name} cannot be read ({cause}); check its permissions.") from error

@@ -92,7 +92,7 @@ def _read_record(folder: Path) -> dict[str, Any] | None:
 
 def _results_in(folder: Path) -> list[Path]:
     recorded = (_read_record(folder) or {}).get("outputs", ())
-    names = {*RESULT_ENTRIES, *recorded}
+    names = {*RESULT_ENTRIES, *(name.partition("/")[0] for name in recorded)}
     return [entry for entry in folder.iterdir() if entry.name in names] if folder.is_dir() else []
 
 

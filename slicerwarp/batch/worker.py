@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from itkadapters.files.atomic_output import staged_folder
-from slicerwarp.batch.cases import Case
+from slicerwarp.batch.cases import CARRY, Case
 from slicerwarp.batch.fingerprints import fingerprint
 from slicerwarp.batch.folders import is_current, write_record
 from slicerwarp.fit_and_register import register
@@ -34,6 +34,7 @@ def _register(case: Case, folder: Path, expected: str, overwrite: bool, progress
         return
     arguments: dict[str, Any] = case.inputs | case.options
     image_format, field = arguments.pop("format", "auto"), arguments.pop("field", None)
+    things = [arguments.pop(name) for name in case.inputs if name.startswith(CARRY)]
     result = register(**arguments, progress=progress)
     if fingerprint(case) != expected:
         raise InputError(
@@ -42,7 +43,7 @@ def _register(case: Case, folder: Path, expected: str, overwrite: bool, progress
         )
     # The record lands together with the result.
     with staged_folder(folder, overwrite, RESULT_ENTRIES, inputs=list(case.inputs.values())) as staged:
-        result.save(staged, format=image_format, field=field and staged / field, progress=progress)
+        result.save(staged, format=image_format, field=field and staged / field, carry=things, progress=progress)
         write_record(staged, expected)
 
 

@@ -44,12 +44,12 @@ def _carry(job: Job, source: Path, output: Path, progress: Progress) -> list[Fin
     after = route.push(before)
     if lost := np.count_nonzero(np.isnan(after[:, 0])):
         raise FoldError(
-            f"The warp has no inverse at {lost:,} of the {len(after):,} vertices of {source.name}, which would tear it; "
+            f"The warp has no inverse at {lost:,} of the {len(after):,} vertices of {source.name}; "
             "repair the warp's folds, or crop the surface to the image."
         )
     if route.start and (inside := route.start.contains(before).mean()) < _MOSTLY:
         sentence = (
-            f"Only {inside:.0%} of {source.name} lies in the image that was registered, and the warp is a guess beyond; "
+            f"Only {inside:.0%} of {source.name} lies in the registered image, and the warp is a guess beyond; "
             "check --coordinates, and whether --inverse is meant."
         )
         findings.append(Finding("surface-outside", sentence, "warning"))
@@ -64,7 +64,7 @@ def _carry(job: Job, source: Path, output: Path, progress: Progress) -> list[Fin
 def _frame(job: Job, surface: Surface, name: str) -> tuple[bool, list[Finding]]:
     """Whether the vertices are RAS."""
     asked = job.coordinates
-    if asked == "voxel":
+    if asked.startswith("voxel"):
         raise OptionError(f"{name} is a surface, which must be in millimetres; give --coordinates lps or ras.")
     if asked != "auto":
         sentence = f"{name} was read and written as {asked}, as --coordinates asks, although it says {surface.frame}."

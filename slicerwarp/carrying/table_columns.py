@@ -32,6 +32,8 @@ class _Terms:
     def of(cls, points: PointList, frame: str, unit: Array, grid: ImageGrid | None, d: int) -> "_Terms":
         k = points.dimension
         first = np.array([0.5 * points.from_corner] * 2 + [float(_counts_slices(points))])[:k]
+        first = first + (frame == "voxel-from-1")
+        frame = frame.removesuffix("-from-1")
         axes = np.eye(k, d)
         if k < d and grid and frame == "voxel":  # pixels of the only slice
             axes = np.delete(np.eye(3), 2 - grid.size[::-1].index(1), axis=0)
@@ -76,12 +78,12 @@ class TableCarrier:
         self._labels = dict(zip(points.layout.lines, points.labels, strict=True))
         given = self._read(points, job.coordinates)
         self._findings = list(given.findings)
-        self.columns = [self._columns(points, given, job.coordinates != "auto", is_main=True)]
+        self.columns = [self._columns(points, given, job.coordinates, is_main=True)]
         for parse in points.others:
             try:
                 other = parse()
                 if any(other.positions):
-                    self.columns.append(self._columns(other, self._read(other, "auto"), False, is_main=False))
+                    self.columns.append(self._columns(other, self._read(other, "auto"), "auto", is_main=False))
             except SlicerWarpError as error:
                 sentence = f"{name} has further columns of coordinates, which were left as they were: {error}"
                 self._findings.append(Finding("columns-not-carried", sentence, "warning"))
@@ -100,7 +102,7 @@ class TableCarrier:
         check_units(self._job, given)
         return given
 
-    def _columns(self, points: PointList, given: Landmarks, is_asked: bool, is_main: bool) -> Columns:
+    def _columns(self, points: PointList, given: Landmarks, asked: Coordinates, is_main: bool) -> Columns:
         job, frame, start, d = self._job, given.coordinates, self._job.route.start, self._job.route.dimension
         assert points.layout
         numbers = np.array([position for position in points.positions if position])
@@ -108,14 +110,17 @@ class TableCarrier:
         end = job.end if start else None
         if frame == "voxel" and start and not end:
             raise LandmarkError(f"{self._name} is in voxels, and the warp holds no grid to land on; give --reference.")
-        unit = self._unit(points, given, numbers)
-        before = _Terms.of(points, frame, unit, start, d)
+        counting = asked if asked == "voxel-from-1" else frame
+        unit = self._unit(points, given, numbers, counting)
+        before = _Terms.of(points, counting, unit, start, d)
         # A unit that only the old image lent would be misread on the new one.
         stated = points.unit_mm or 1.0
         is_lent = frame != "voxel" and not np.allclose(unit, stated, rtol=1e-6, atol=0)
         is_lost = is_lent and not (end and end.unit_mm and np.allclose(unit, end.unit_mm, rtol=1e-6, atol=0))
-        is_unsaid = points.frame != frame and (frame == "voxel" or is_asked) and not (is_lent or points.from_corner)
-        headings = _HEADINGS[frame] if is_lost or is_unsaid else None
+        is_unsaid = (
+            points.frame != frame and (frame == "voxel" or asked != "auto") and not (is_lent or points.from_corner)
+        )
+        headings = _HEADINGS[frame] if is_lost or (is_unsaid and counting == frame) else None
         if is_lost:
             points, unit = (
                 replace(points, from_corner=False, layout=points.layout._replace(slices_from_one=False)),
@@ -126,7 +131,7 @@ class TableCarrier:
             )
         elif headings and (_counts_slices(points) or (frame != "voxel" and stated != 1)):
             headings = None
-        after = _Terms.of(points, frame, unit, end, d)
+        after = _Terms.of(points, counting, unit, end, d)
         to_numbers = np.linalg.pinv(after.matrix)
 
         def move(old: Array, lines: Sequence[int]) -> Array:
@@ -151,7 +156,7 @@ class TableCarrier:
         assert points.layout
         return Columns(points.layout, move, headings, int(np.clip(math.ceil(-math.log10(finest)), 4, 15)))
 
-    def _unit(self, points: PointList, given: Landmarks, numbers: Array) -> Array:
+    def _unit(self, points: PointList, given: Landmarks, numbers: Array, frame: str) -> Array:
         """The millimetres in one of each column's numbers, as the reader of landmarks decided."""
         start, k, d = self._job.route.start, points.dimension, self._job.route.dimension
         candidates: list[Array] = [np.full(k, points.unit_mm or 1.0), np.ones(k)]
@@ -159,7 +164,7 @@ class TableCarrier:
             candidates += [np.full(k, start.unit_mm), np.append(start.spacing / start.itk_spacing, 1)[:k]]
             candidates += [np.append(each[:2], start.spacing[2:]) for each in candidates if _counts_slices(points)]
         for unit in candidates:
-            terms = _Terms.of(points, given.coordinates, unit, start, d)
+            terms = _Terms.of(points, frame, unit, start, d)
             if len(unit) == k and np.allclose(
                 numbers @ terms.matrix + terms.offset, given.points, rtol=1e-9, atol=1e-9
             ):

@@ -3,10 +3,12 @@
 import os
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast, get_args
 
 from itkadapters.files.atomic_output import staged_file, staged_folder
+from itkadapters.images import LoadedImage
 from itkadapters.images.formats import looks_like_dicom
 from itkadapters.images.limits import too_large_for_memory
 from itkadapters.landmarks.lists import Coordinates
@@ -141,6 +143,13 @@ def carry_into(job: Job, sources: Sequence[Path], folder: Path, progress: Progre
                 entry.rename(folder / entry.name)
         findings += [Finding(each.code, f"{title}: {each}", each.severity) for each in dict.fromkeys(found)]
     return tuple(findings)
+
+
+def carry_with_result(
+    warp: Warp, fixed: LoadedImage, things: Sequence[PathLike], folder: Path, progress: Progress
+) -> tuple[Finding, ...]:
+    """Onto the fixed image of a registration, whose findings are already told."""
+    return carry_into(Job(Route([warp], False), replace(fixed, findings=())), existing(things), folder, progress)
 
 
 def existing(things: Sequence[object]) -> list[Path]:

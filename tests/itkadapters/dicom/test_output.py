@@ -26,6 +26,7 @@ from tests.support.dicom import (
     write_enhanced,
     write_series,
 )
+from tests.support.oblique_pair import assert_valid, output_of
 from tests.support.ramps import OBLIQUE, assert_same_grid, assert_same_image, indices, ramp_image
 from tests.support.system import require_program
 from warpsolver.basics import InputError, OptionError, OutputError
@@ -55,12 +56,6 @@ def run(program, *arguments):
     require_program(program)
     result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, errors="replace")
     return result.stdout + result.stderr
-
-
-def assert_valid(path, iod):
-    report = run("dciodvfy", path).splitlines()
-    assert iod in report
-    assert [line for line in report if "Error" in line] == []
 
 
 def true_field(reference, direction):
@@ -165,6 +160,26 @@ def test_the_standards_equation_leads_from_fixed_to_moving(sample, tmp_path, dir
     np.testing.assert_allclose(points + np.frombuffer(data, "<f4").reshape(-1, 3), fixed_to_moving(points), atol=1e-4)
 
 
+def test_plastimatch_maps_points_by_the_objects_grid_as_we_do(written, tmp_path):
+    grid = (
+        pydicom.dcmread(written[0] / "registration.dcm")
+        .DeformableRegistrationSequence[0]
+        .DeformableRegistrationGridSequence[0]
+    )
+    field = sitk.GetImageFromArray(np.frombuffer(grid.VectorGridData, "<f4").reshape(*grid.GridDimensions[::-1], 3))
+    row, column = np.reshape(grid.ImageOrientationPatient, (2, 3))
+    field.SetOrigin(grid.ImagePositionPatient)
+    field.SetSpacing(grid.GridResolution)
+    field.SetDirection(np.column_stack([row, column, np.cross(row, column)]).ravel().tolist())
+    sitk.WriteImage(field, tmp_path / "field.mha")
+    points = np.array([field.TransformIndexToPhysicalPoint(index) for index in [(9, 8, 9), (12, 6, 11), (7, 10, 8)]])
+    said = run(
+        "plastimatch", "probe", "--location", ";".join(" ".join(map(str, p)) for p in points), tmp_path / "field.mha"
+    )
+    vectors = np.array([line.split(";")[-1].split() for line in said.strip().splitlines()[-3:]], float)
+    np.testing.assert_allclose(points + vectors, fixed_to_moving(points), atol=1e-3)
+
+
 def test_plastimatch_encodes_the_field_in_the_same_way(written, tmp_path):
     """plastimatch writes these objects but cannot read them, so its own is the independent answer."""
     folder, _, field = written
@@ -178,6 +193,9 @@ def test_plastimatch_encodes_the_field_in_the_same_way(written, tmp_path):
     assert ours.SourceFrameOfReferenceUID == theirs.SourceFrameOfReferenceUID
     ours, theirs = ours.DeformableRegistrationGridSequence[0], theirs.DeformableRegistrationGridSequence[0]
     assert ours.VectorGridData == theirs.VectorGridData
+    for path in (folder / "registration.dcm", next((tmp_path / "theirs").rglob("dro*.dcm"))):
+        output_of("plastimatch", "xf-convert", "--input", path, "--output-type", "vf", "--output", tmp_path / "vf.mha")
+        assert not (tmp_path / "vf.mha").exists()
     for keyword in ("ImagePositionPatient", "ImageOrientationPatient", "GridDimensions", "GridResolution"):
         np.testing.assert_allclose(ours.get(keyword), theirs.get(keyword), atol=1e-4)
 

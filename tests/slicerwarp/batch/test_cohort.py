@@ -167,3 +167,16 @@ def test_names_stay_text_and_dropped_cases_are_named(study, capsys):
 def test_help_loads_nothing_heavy():
     script = "import sys, slicerwarp.cli; sys.exit(bool({'SimpleITK', 'distributed', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_carried_files_land_in_the_folder_and_count_as_inputs(study, ran):
+    study.add("a", noise=0, carry="cells.csv; image.nrrd")
+    for x in (5, 6):
+        (study.home / "cells.csv").write_text(f"l,p,kind\n{x},9,T cell\n")
+        assert study.run() == study.run() == 0
+        assert study.listing("a/carried") == study.summary("a")["carried"] == ["cells.csv", "image.nrrd"]
+        np.testing.assert_allclose(sw.read_landmarks(study.out / "a/carried/cells.csv").points, [[x, 8]], atol=1e-4)
+    study.rows[0]["carry"] = ""
+    assert study.run() == 0
+    assert ran == ["a"] * 3
+    assert "carried" not in study.listing("a")
