@@ -21,6 +21,7 @@ settings = options.together(
     click.option("--format", type=click.Choice(IMAGE_FORMATS), help="Of the registered image."),
     click.option("--field-spacing", type=float, metavar="MM", help="Of the nodes of transform.h5."),
     options.reading_landmarks,
+    click.option("--carry", type=options.PATH, multiple=True, help="Also carry this file across. May be repeated."),
 )
 
 
@@ -35,16 +36,22 @@ settings = options.together(
 @click.option("--check-moving", type=options.PATH, help="Their partners on the moving image.")
 @click.option("--field", type=options.PATH, help="Also write the full displacement field to this file.")
 @settings
-def register(output: Path, overwrite: bool, field: Path | None, format: str | None, **arguments: Any) -> None:
+def register(
+    output: Path, overwrite: bool, field: Path | None, format: str | None, carry: tuple[Path, ...], **arguments: Any
+) -> None:
     """Warp the MOVING image onto the FIXED one. Each is a file or a DICOM folder."""
     from itkadapters.files.atomic_output import check_output
     from slicerwarp import fit_and_register
+    from slicerwarp.carrying.workflow import existing
 
     check_output(output, overwrite, folder=True, owned=RESULT_ENTRIES)
+    things = existing(carry) if carry else []
     with progress_bar() as progress:
         result = fit_and_register.register(**options.given(arguments), progress=share_of(progress, 0, 0.35))
         step = share_of(progress, 0.35, 1)
-        late = result.save(output, overwrite=overwrite, format=format or "auto", field=field, progress=step)
+        late = result.save(
+            output, overwrite=overwrite, format=format or "auto", field=field, carry=things, progress=step
+        )
     say(result.verdict, [*result.findings, *late])
     report = output / "report.html"
     say(["", f"Wrote {output}." + f" Open {report} to see the result." * report.exists()])

@@ -57,5 +57,6 @@ class Summary(TypedDict):
     folds: dict[str, Any]
     transform: dict[str, Any]
     findings: list[dict[str, str]]
+    carried: NotRequired[list[str]]  # only if something was
     field: NotRequired[str | None]  # this and the next only once it is saved
     comparison: NotRequired[list[dict[str, Any]]]

@@ -19,10 +19,11 @@ from itkadapters.files.atomic_output import check_output, staged_file, staged_fo
 from itkadapters.images import default_suffix, grid_of, write_image
 from itkadapters.transforms.conversion import displacement_field
 from itkadapters.transforms.writing import check_field_path, write_field, write_transform
+from slicerwarp.carrying.workflow import carry_with_result, files_of
 from slicerwarp.inputs.reading import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
-from slicerwarp.results.file_names import IMAGE_FORMATS, RESULT_ENTRIES
+from slicerwarp.results.file_names import CARRIED, IMAGE_FORMATS, RESULT_ENTRIES
 from slicerwarp.results.landmark_table import write_landmark_table
 from slicerwarp.warps.warp import check_warp
 from warpsolver.basics import Finding, MissingPackageError, OutputError, Progress, check_choice, share_of
@@ -59,14 +60,20 @@ def write_folder(
     overwrite: bool,
     image_format: str,
     field: PathLike | None,
+    things: list[Path],
     progress: Progress,
 ) -> tuple[Finding, ...]:
-    registration, inputs = contents.registration, contents.registration.request.paths
+    registration, inputs = contents.registration, [*contents.registration.request.paths, *files_of(things)]
     with contextlib.ExitStack() as outputs:
         within = field is not None and Path(field).resolve().is_relative_to(Path(folder).resolve())
         # The field is staged first so that it lands last: a folder that fails leaves no field behind.
         staged_field = None if field is None or within else outputs.enter_context(staged_file(field, overwrite))
         staged = outputs.enter_context(staged_folder(folder, overwrite, _earlier_entries(folder), inputs=inputs))
+        if things:
+            step = share_of(progress, 0, 0)
+            findings += carry_with_result(registration.warp, registration.fixed, things, staged / CARRIED, step)
+            names = sorted(entry.name for entry in (staged / CARRIED).iterdir())
+            contents = contents._replace(summary=contents.summary | {"carried": names})
         _write_images(contents, staged, image_format, share_of(progress, 0, 0.45, "Writing the images"))
         write_transform(contents.transform, staged / "transform.h5")
         registration.warp.save(staged / "warp.json")
@@ -83,10 +90,11 @@ def write_folder(
 
 
 def _earlier_entries(folder: PathLike) -> tuple[str, ...]:
-    """With the field that an earlier result may have in the folder, which would not match the new warp."""
+    """With the field and the carried files that an earlier result may have, which would not match the new warp."""
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-        field = json.loads(Path(folder, "summary.json").read_bytes())["field"]
-        return (*RESULT_ENTRIES, glob.escape(field))
+        summary = json.loads(Path(folder, "summary.json").read_bytes())
+        names = [summary["field"], CARRIED if "carried" in summary else None]
+        return (*RESULT_ENTRIES, *map(glob.escape, filter(None, names)))
     return RESULT_ENTRIES
 
 

@@ -1,7 +1,7 @@
 """What a registration returns."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, cast
 
@@ -10,7 +10,8 @@ import SimpleITK as sitk
 from itkadapters.images import to_itk_image
 from itkadapters.images.itk_images import ItkImage, is_itk_image
 from itkadapters.transforms.conversion import to_sitk
-from slicerwarp.inputs.reading import PathLike
+from slicerwarp.carrying.workflow import existing
+from slicerwarp.inputs.reading import PathLike, is_path
 from slicerwarp.registration.matching import AgreementMaps
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary import summarise
@@ -102,6 +103,7 @@ class Result:
         format: str = "auto",
         field: PathLike | None = None,
         progress: Progress | None = None,
+        carry: Sequence[PathLike] = (),
     ) -> tuple[Finding, ...]:
         """Write the result folder, whole or not at all. Returns the findings that came up in writing it.
 
@@ -109,15 +111,17 @@ class Result:
             overwrite: Replace an earlier result in that folder. Other files in it stay.
             format: Of the registered image: "nii.gz", "nii", "nrrd", "mha", "png", "tif" or "dicom".
             field: Also write the full-resolution displacement field to this file.
+            carry: Further files of the moving space, which land in the subfolder `carried` as `apply` would write them.
         """
         progress = progress or no_progress
+        things = existing([carry] if is_path(carry) else carry) if carry else []
         findings = check_folder(self._registration, folder, overwrite, format, field)
         self.complete(share_of(progress, 0, 0.3))
         partners = self._part("partners", share_of(progress, 0.3, 0.4))
         contents = Contents(
             self._registration, self.transform, self.error_map, self.jacobian_map, partners, self.summary
         )
-        return write_folder(contents, findings, folder, overwrite, format, field, share_of(progress, 0.4, 1))
+        return write_folder(contents, findings, folder, overwrite, format, field, things, share_of(progress, 0.4, 1))
 
     def _part(self, name: str, progress: Progress = no_progress) -> Any:
         known = self._registration
