@@ -12,7 +12,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import cases, commands, fields, images, peers, preview, solving
+from benchmarks import carrying, cases, commands, fields, images, peers, preview, solving
 from benchmarks.table import HEADER, Row, rows_of
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -32,6 +32,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "maps": solving.maps,
     "preview": preview.preview,
     "register": commands.register,
+    "carry-points": carrying.points,
+    "carry-run": carrying.run,
     "start-up": commands.start_up,
     "files": images.files,
     "copies": images.copies,
