@@ -39,6 +39,12 @@ def _assumptions(fixed: DicomSource, moving: DicomSource) -> tuple[Finding, ...]
             "The two series have different patient IDs; the DICOM output is filed under the moving one's patient."
         )
         findings.append(Finding("different-patients", sentence, "warning"))
+    if moving.modality == "PT" and "Units" not in moving.header:
+        sentence = (
+            "The PET states no units as a classic PET series does, so it is written as secondary capture, "
+            "from which no SUV can be worked out; convert it to SUV first."
+        )
+        findings.append(Finding("suv-dropped", sentence, "warning"))
     if moving.value_mappings is None:
         sentence = (
             "The moving series has a Real World Value Mapping that is a table or differs between its slices, so the "

@@ -40,8 +40,9 @@ class StructureSet(NamedTuple):
 def read_structure_set(path: Path) -> StructureSet:
     """To be called while `using_headers`."""
     header = pydicom.dcmread(path, force=True)
-    # The observations come last, so a file that was cut short lacks some.
-    if not all(header.get(f"{name}Sequence") for name in ("StructureSetROI", "ROIContour", "RTROIObservations")):
+    # The observations come last. Without them, only a full count of structures shows that the file is whole.
+    listed, drawn = (len(header.get(f"{name}Sequence") or []) for name in ("StructureSetROI", "ROIContour"))
+    if not (listed and drawn) or (drawn < listed and "RTROIObservationsSequence" not in header):
         raise InputError("The structure set is empty or cut short; export it again.")
     header.decode()
     if len({str(each.get("ReferencedFrameOfReferenceUID")) for each in header.StructureSetROISequence}) > 1:
@@ -51,7 +52,9 @@ def read_structure_set(path: Path) -> StructureSet:
     for structure in header.ROIContourSequence:
         own = contours.setdefault(int(structure.ReferencedROINumber), [])
         for each in structure.get("ContourSequence") or []:
-            points = np.array(each.get("ContourData") or [], float).reshape(int(each.NumberOfContourPoints), 3)
+            points = np.array(each.get("ContourData") or [], float).reshape(
+                int(each.get("NumberOfContourPoints") or -1), 3
+            )
             if not np.isfinite(points).all():
                 raise ValueError("malformed numbers")
             own += [Contour(str(each.ContourGeometricType), points)] if len(points) else []

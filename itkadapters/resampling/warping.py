@@ -87,7 +87,7 @@ def resample(
     image = filled_image(grid, components, fill, voxels.dtype)
     attach(image, Statements(padding=stated.padding, components=stated.components))
     findings += on_directions(voxels, stated.components, footprints.jacobians)
-    return image, findings + _coverage_findings(warper, mapping, grid, fill_name)
+    return image, findings + _coverage_findings(warper, mapping, grid, fill_name, shared)
 
 
 class Shared(NamedTuple):
@@ -96,12 +96,13 @@ class Shared(NamedTuple):
     field: Array
     footprints: Footprints
     content: Content
+    growth: float
 
     @classmethod
     def of(cls, mapping: Mapping, grid: Grid, source: Grid, content: Content, progress: Progress) -> "Shared":
         check_size(grid.size, 4 * grid.dimension, "The displacement field")
         field = displacement(mapping, grid, tolerance=_tolerance(mapping, grid, source), progress=progress)
-        return cls(field, Footprints.of(mapping, grid, source), content)
+        return cls(field, Footprints.of(mapping, grid, source), content, _growth(mapping, grid))
 
 
 @dataclass
@@ -186,6 +187,10 @@ def _tolerance(mapping: Mapping, grid: Grid, source: Grid) -> float:
     return mapping.resampling_tolerance(finest)
 
 
+def _growth(mapping: Mapping, grid: Grid) -> float:
+    return float(np.median(np.abs(np.nan_to_num(mapping.determinant(grid.thinned(100).points())))))
+
+
 def _on_gaps(gaps: Gaps | None) -> list[Finding]:
     if gaps is None or gaps.opaque is not None:
         return []
@@ -206,7 +211,9 @@ def _on_coarseness(counts: tuple[int, ...], averages: bool) -> list[Finding]:
     return [Finding("undersampled", sentence, "warning")]
 
 
-def _coverage_findings(warper: _Warper, mapping: Mapping, grid: Grid, fill_name: str) -> list[Finding]:
+def _coverage_findings(
+    warper: _Warper, mapping: Mapping, grid: Grid, fill_name: str, shared: Shared | None
+) -> list[Finding]:
     findings = []
     if warper.undefined:
         sentence = (
@@ -223,7 +230,7 @@ def _coverage_findings(warper: _Warper, mapping: Mapping, grid: Grid, fill_name:
 
     # A small image inside a large one, either way round, is no cause for alarm.
     inside = grid.voxel_count - warper.outside - warper.undefined
-    growth = float(np.median(np.abs(np.nan_to_num(mapping.determinant(grid.thinned(100).points())))))
+    growth = shared.growth if shared else _growth(mapping, grid)
     landed = inside * growth * grid.spacing.prod() / (warper.source.voxel_count * warper.source.spacing.prod())
     if max(inside / grid.voxel_count, landed) < _LITTLE_OVERLAP:
         amount = "None" if not inside else "Less than 1%" if landed < 0.01 else f"Only about {landed:.0%}"

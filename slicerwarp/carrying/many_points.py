@@ -17,9 +17,8 @@ from warpsolver.mappings.inverse import Inverse
 _FEWEST = 20_000  # points; fewer do not repay a lattice
 _NODES = 30_000
 _MOST_CORRECTIONS = 5
-_TOLERANCE = (
-    2e-6  # of the landmarks' extent, for the last correction: under 0.001 mm in a body, and what it leaves is less
-)
+_TOLERANCE = 2e-6  # of the landmarks' extent: under 0.001 mm in a body
+_CAUTION, _LEAST_RATIO = 3, 0.2
 _MARGIN = 0.5  # of the landmarks' extent
 
 
@@ -52,13 +51,17 @@ class _Lattice:
         )
         points += np.einsum("nab,nb->na", slopes, (places - inside) * self._grid.spacing)
         solved, rows = np.full(targets.shape, np.nan), np.flatnonzero(np.isfinite(points).all(axis=1))
+        before = np.full(len(targets), self._tolerance)
         for _ in range(_MOST_CORRECTIONS):
             if not len(rows):
                 break
             misses = targets[rows] - self._inverse.forward(points[rows])
             steps = np.einsum("nab,nb->na", slopes[rows], misses)
             points[rows] += steps
-            done = np.maximum(lengths(steps), lengths(misses)) < self._tolerance
+            # What a correction leaves is smaller than it by about the ratio of it to the one before.
+            sizes = np.maximum(lengths(steps), lengths(misses))
+            done = sizes * np.clip(_CAUTION * sizes / before[rows], _LEAST_RATIO, 1) < self._tolerance
+            before[rows] = np.maximum(sizes, self._tolerance)
             solved[rows[done]] = points[rows[done]]
             rows = rows[~done & np.isfinite(steps).all(axis=1)]
         if (left := np.isnan(solved[:, 0])).any():

@@ -116,9 +116,10 @@ def _columns_of(kind: _Kind, axes: dict[int, list[int]], header: Row) -> Coordin
 
 def _r_columns(header: Row) -> list[int]:
     """R heads a matrix V1, V2, V3, or X1, X2, X3 once it is a data frame, perhaps after its row names."""
-    named = [fold(cell) for cell in header.cells if cell]
-    is_matrix = any(named == [f"{letter}{k + 1}" for k in range(count)] for letter in "vx" for count in (2, 3))
-    return [column for column, cell in enumerate(header.cells) if cell] if is_matrix else []
+    cells = [fold(cell) for cell in header.cells]
+    numbered = sorted(cell for cell in cells if re.fullmatch(r"[a-z]\d+", cell))
+    is_matrix = any(numbered == [f"{letter}{k + 1}" for k in range(count)] for letter in "vx" for count in (2, 3))
+    return [cells.index(cell) for cell in numbered] if is_matrix and not any(map(_meanings, header.cells)) else []
 
 
 def _napari_columns(header: Row, name: str) -> list[int]:

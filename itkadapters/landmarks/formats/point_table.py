@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -19,7 +19,7 @@ from itkadapters.landmarks.lists import LARGEST_COORDINATE
 from warpsolver.basics import InputError, Progress
 from warpsolver.basics.arrays import Array
 
-_HEAD, _SPREAD, _TAIL = 2000, 200, 5  # records of the sample: from the start, from each piece, from the end
+_HEAD, _SPREAD, _TAIL = 1000, 100, 5  # records of the sample: from the start, from each piece, from the end
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -96,26 +96,51 @@ class PointTable:
         mark = "," if self._has_decimal_commas(data, layout, readers[0]) and new != "," else "."
         others = {row.line: row for row in self.sample.rows if row.line not in sampled}
         header = others[layout.headings[0]] if layout.headings else None
+        width = layout.width
+
+        def carry(cells: list[str], lines: list[int], records: list[str]) -> None:
+            """`cells` are those of all rows in turn."""
+            for each, reader in zip(sets, readers, strict=True):
+                moved = each.move(self._numbers(cells, lines, records, each.layout, reader), lines)
+                for column, values in zip(each.layout.columns, moved.T, strict=True):
+                    cells[column::width] = _spelt(values, each.decimals, mark, "NA" if new == " " else "")
+
         with output.open("w", encoding="utf-8", newline="") as file:
             for lines, records in pieces_of(self.file, old, self.name):
+                progress("Carrying the points", min(lines[0] / self.line_count, 1))
+                if new == old and (cells := self._plain_cells(lines, records, others, header, layout)):
+                    carry(cells, lines, records)
+                    file.write((old.join(["%s"] * width) + "\n") * len(lines) % tuple(cells))
+                    continue
                 rows = typed_cells(records, old)
                 kept = self._data_rows(lines, records, rows, others, header, layout)
-                for each, reader in zip(sets, readers, strict=True):
-                    own_lines, own_rows = [lines[k] for k in kept], [rows[k] for k in kept]
-                    numbers = self._numbers(own_lines, own_rows, each.layout, reader)
-                    _fill(own_rows, each, each.move(numbers, own_lines), mark, "NA" if new == " " else "")
+                cells = [cell for k in kept for cell in (rows[k] + [""] * width)[:width]]
+                carry(cells, [lines[k] for k in kept], [records[k] for k in kept])
+                for place, k in enumerate(kept):
+                    rows[k][:width] = cells[place * width : place * width + min(len(rows[k]), width)]
                 for k in sorted(set(range(len(rows))).difference(kept)):
                     rows[k] = self._other_row(lines[k], records[k], rows[k], header, layout, sets, new)
                 if new != old:
                     rows = [row if row[:1] and row[0][:2] == "# " else [requoted(c, new) for c in row] for row in rows]
                 file.write("\n".join(map(new.join, rows)) + "\n")
-                progress("Carrying the points", min(lines[-1] / self.line_count, 1))
 
     def _has_decimal_commas(self, data: Table, layout: Layout, reader: NumberReader) -> bool:
         cells = [row.cell(column) for row in data.rows for column in layout.columns]
         if reader.grouping:
             return reader.grouping == "."
         return any("," in cell for cell in cells)
+
+    def _plain_cells(
+        self, lines: list[int], records: list[str], others: dict[int, Row], header: Row | None, layout: Layout
+    ) -> list[str]:
+        """All cells in one list, which is much faster than one for each row; none unless all records are full rows."""
+        delimiter = self.sample.delimiter
+        if delimiter == " " or lines[0] < layout.lines[0] or not others.keys().isdisjoint(lines):
+            return []
+        text = delimiter.join(records)
+        is_full = set(map(str.count, records, itertools.repeat(delimiter))) == {layout.width - 1}
+        cells = text.split(delimiter) if is_full and not any(mark in text for mark in '"#`') else []
+        return [] if _first_heading(header, layout) in cells[layout.columns[0] :: layout.width] else cells
 
     def _data_rows(
         self,
@@ -127,11 +152,7 @@ class PointTable:
         layout: Layout,
     ) -> Sequence[int]:
         delimiter, first = self.sample.delimiter, layout.lines[0]
-        text, heading = "\n".join(records), header.cells[layout.headings[1][0]] if header and layout.headings else "\0"
-        is_plain = lines[0] > first and "#" not in text and "```" not in text and heading not in text
-        if is_plain and others.keys().isdisjoint(lines) and set(map(len, rows)) == {layout.width}:
-            return range(len(rows))
-        kept = []
+        heading, kept = _first_heading(header, layout), []
         for k, (line, record) in enumerate(zip(lines, records, strict=True)):
             if line < first or line in others or not record.strip(f'{delimiter} \t"') or record.startswith("```"):
                 continue
@@ -147,16 +168,18 @@ class PointTable:
             kept.append(k)
         return kept
 
-    def _numbers(self, lines: list[int], rows: list[list[str]], layout: Layout, reader: NumberReader) -> Array:
-        numbers, delimiter = np.full((len(rows), len(layout.columns)), np.nan), self.sample.delimiter
+    def _numbers(
+        self, cells: list[str], lines: list[int], records: list[str], layout: Layout, reader: NumberReader
+    ) -> Array:
+        numbers, delimiter = np.full((len(lines), len(layout.columns)), np.nan), self.sample.delimiter
         for axis, column in enumerate(() if reader.grouping else layout.columns):
-            cells = [row[column] if column < len(row) else "" for row in rows]
+            own = cells[column :: layout.width]
             try:
-                numbers[:, axis] = list(map(float, cells))
+                numbers[:, axis] = list(map(float, own))
             except ValueError:
-                numbers[:, axis] = list(map(_loosely, cells))
+                numbers[:, axis] = list(map(_loosely, own))
         for k in np.flatnonzero(~(np.abs(numbers) <= LARGEST_COORDINATE).all(axis=1)).tolist():
-            position = reader.position(row_of(lines[k], delimiter.join(rows[k]), delimiter), layout.columns)
+            position = reader.position(row_of(lines[k], records[k], delimiter), layout.columns)
             if position and not max(map(abs, position)) <= LARGEST_COORDINATE:
                 raise InputError(
                     f"{self.name}, line {lines[k]}: a coordinate is beyond {LARGEST_COORDINATE:g}; correct it."
@@ -209,14 +232,12 @@ def _loosely(cell: str) -> float:
         return math.nan
 
 
-def _fill(rows: list[list[str]], columns: Columns, numbers: Array, mark: str, missing: str) -> None:
-    for column, values in zip(columns.layout.columns, numbers.T, strict=True):
-        for row, text in zip(rows, _spelt(values, columns.decimals, mark, missing), strict=True):
-            if column < len(row):
-                row[column] = text
+def _first_heading(header: Row | None, layout: Layout) -> str:
+    """By which a header that is repeated is noticed."""
+    return header.cells[layout.headings[1][0]] if header and layout.headings else "\0"
 
 
-def _spelt(values: Array, decimals: int, mark: str, missing: str) -> Iterator[str]:
+def _spelt(values: Array, decimals: int, mark: str, missing: str) -> list[str]:
     """In one call, which is several times faster than one for each number."""
     text = (f"%.{decimals}f " * len(values)) % tuple((np.round(values, decimals) + 0.0).tolist())
-    return iter(text.replace("nan", missing).replace(".", mark).split(" ")[:-1])
+    return text.replace("nan", missing).replace(".", mark).split(" ")[:-1]

@@ -22,7 +22,8 @@ def pieces_of(file: TextIO, delimiter: str, name: str) -> Iterator[Piece]:
         1,
         re.compile(rf'(?:(?: *+{_QUOTED})?+(?! *+")[^{delimiter}]*+[{delimiter}])*+ *+"(?:[^"]|"")*+').fullmatch,
     )
-    while text := file.read(_PIECE_CHARACTERS):
+    # The first piece is short, since its titles and header make it slower to rewrite.
+    while text := file.read(_PIECE_CHARACTERS if line > 1 else _PIECE_CHARACTERS // 16):
         text += file.readline(LONGEST_LINE + 1)
         lines = text.removesuffix("\n").split("\n")
         if max(map(len, lines)) > LONGEST_LINE:

@@ -18,7 +18,7 @@ def is_transformix(content: str) -> bool:
 def parse_transformix(content: str, name: str) -> PointList:
     rows: list[Row] = []
     for number, line in enumerate(split_lines(content, name), 1):
-        if not rows and not re.match(r"\s*+Point\s++\d", line):
+        if not rows and "OutputPoint" not in line:  # a title
             continue
         if line.strip() and not line.lstrip().startswith(("#", "```")):
             found = _OUTPUT.search(line)

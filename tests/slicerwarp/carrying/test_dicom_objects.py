@@ -95,7 +95,7 @@ def test_contours_surface_and_labels_of_one_organ_coincide(keyhole, pair, run, t
     shell, point = result.ROIContourSequence
     assert (shell.ROIDisplayColor, result.FrameOfReferenceUID) == ([4, 0, 200], series["fixed"][0].FrameOfReferenceUID)
     np.testing.assert_allclose(point.ContourSequence[0].ContourData, [9, 0, 9], atol=0.05)
-    mask, slices = np.zeros(FIXED.shape, bool), [each.SOPInstanceUID for each in series["fixed"]]
+    layers, slices = np.zeros(FIXED.shape, int), [each.SOPInstanceUID for each in series["fixed"]]
     surface = np.loadtxt(out / "organ.obj", usecols=(1, 2, 3))
     for contour in shell.ContourSequence:
         k = slices.index(contour.ContourImageSequence[0].ReferencedSOPInstanceUID)
@@ -103,11 +103,11 @@ def test_contours_surface_and_labels_of_one_organ_coincide(keyhole, pair, run, t
         indices = FIXED.point_to_index(points)
         np.testing.assert_allclose(indices[:, 2], k, atol=1e-3)
         assert off_the_organ(points) + off_the_organ(surface) < FIXED.spacing[2] / 2
-        mask[k] ^= (
+        layers[k] += (
             Polygon(indices[:, :2]).contains_points(np.indices(FIXED.shape[1:])[::-1].reshape(2, -1).T).reshape(41, 45)
         )
-    assert (len(shell.ContourSequence) == mask.any(axis=(1, 2)).sum()) == keyhole
-    for each in (mask, sitk.GetArrayFromImage(sitk.ReadImage(out / "organ.nrrd")) > 0):
+    assert layers.max() == (1 if keyhole else 2)
+    for each in (layers == 1, sitk.GetArrayFromImage(sitk.ReadImage(out / "organ.nrrd")) > 0):
         assert_is_organ(each, radii(FIXED, to_moving))
 
 

@@ -34,8 +34,9 @@ def test_only_the_coordinates_change(typed, carried, shift, tmp_path):
 
 def test_a_long_table_goes_through_a_chain_and_back(monkeypatch, tmp_path):
     monkeypatch.setattr(records, "_PIECE_CHARACTERS", 1 << 20)
+    monkeypatch.setattr("itkadapters.files.text.MOST_BYTES", 100_000)
     random = np.random.default_rng(0)
-    landmarks, fixed = random.uniform(-30, 30, (20, 3)), random.uniform(-45, 45, (40_000, 3))
+    landmarks, fixed = random.uniform(-30, 30, (20, 3)), random.uniform(-45, 45, (30_000, 3))
     bent = sw.fit(landmarks, to_moving(landmarks), kernel="tps", smoothing=0)
     chain, moving = [linear_warp(TURN, 5), bent], bent(fixed) @ TURN.T + 5
     np.savetxt(tmp_path / "in.csv", moving, "%.6f,%.6f,%.6f,007", header="l,p,s,id", comments="")
@@ -46,7 +47,7 @@ def test_a_long_table_goes_through_a_chain_and_back(monkeypatch, tmp_path):
         )
     with (tmp_path / "in.csv").open("a") as file:
         file.write("1,nan,3,x\n" + "1,2,3,x\n" * 9)
-    with pytest.raises(sw.InputError, match="line 40002"):
+    with pytest.raises(sw.InputError, match="line 30002"):
         sw.apply(chain, tmp_path / "in.csv", tmp_path / "never.csv")
 
 
