@@ -168,5 +168,5 @@ class TableCarrier:
             if len(unit) == k and np.allclose(
                 numbers @ terms.matrix + terms.offset, given.points, rtol=1e-9, atol=1e-9
             ):
-                return unit
+                return np.asarray(unit)
         raise LandmarkError(f"The columns of {self._name} cannot be rewritten in their own terms; write a .mrk.json.")

@@ -74,9 +74,9 @@ class PointTable:
 
     @property
     def has_other_columns(self) -> bool:
-        """Beyond the coordinates, and one for labels."""
+        """Beyond the coordinates, and one for labels. A table of pairs always has."""
         layout = self.lists[0].layout
-        return layout is not None and layout.width > len(layout.columns) + any(self.lists[0].labels)
+        return layout is None or layout.width > len(layout.columns) + any(self.lists[0].labels)
 
     def is_rewritable(self, points: PointList) -> bool:
         """Not so a table of pairs, nor a bare one whose labels were split at their spaces."""
@@ -160,7 +160,9 @@ class PointTable:
                 row = row_of(line, record, delimiter)
                 if row.is_comment or (header and row.cells == header.cells):
                     continue
-                if any(row.cells[layout.width :]):
+                # Where spaces divide the cells, a missing one shifts those after it.
+                is_short = delimiter == " " and max(layout.columns) < len(row.cells) < layout.width - 1
+                if is_short or any(row.cells[layout.width :]):
                     raise InputError(
                         f"{self.name}, line {line}: there are {len(row.cells)} cells where other rows have "
                         f"{layout.width}; put labels that hold the delimiter in quotes."
