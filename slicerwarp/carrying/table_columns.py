@@ -149,7 +149,7 @@ class TableCarrier:
             if is_main:
                 self._lost.add(lines, is_placed & np.isnan(target[:, 0]))
                 self._outside.add(lines, is_placed & ~start.contains(source) if start else np.zeros(0))
-            return new
+            return np.asarray(new)
 
         extent = float(np.ptp(job.route.warps[-1].fixed_points, axis=0).max()) or 1.0
         finest = _RESOLUTION * extent * float(np.abs(to_numbers).max())
@@ -168,5 +168,5 @@ class TableCarrier:
             if len(unit) == k and np.allclose(
                 numbers @ terms.matrix + terms.offset, given.points, rtol=1e-9, atol=1e-9
             ):
-                return np.asarray(unit)
+                return unit
         raise LandmarkError(f"The columns of {self._name} cannot be rewritten in their own terms; write a .mrk.json.")

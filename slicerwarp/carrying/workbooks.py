@@ -13,7 +13,7 @@ from itkadapters.landmarks.reading import choose_list
 from slicerwarp.carrying import tables
 from slicerwarp.carrying.job import Job, Kind
 from slicerwarp.carrying.table_columns import TableCarrier
-from warpsolver.basics import Finding, OutputError, Progress
+from warpsolver.basics import Finding, InputError, OutputError, Progress
 
 
 def _carry(job: Job, source: Path, output: Path, progress: Progress) -> list[Finding]:
@@ -32,6 +32,11 @@ def _carry(job: Job, source: Path, output: Path, progress: Progress) -> list[Fin
     sheet, lines = book[points.sheet], set(points.layout.lines)
     data = table._replace(rows=[row for row in table.rows if row.line in lines])
     for layout, move, headings, decimals in carrier.columns:
+        cells = ((row, column) for row in data.rows for column in layout.columns if not row.cell(column))
+        if unknown := [row.line for row, column in cells if sheet.cell(row.line, column + 1).data_type == "f"]:
+            raise InputError(
+                f"{source.name}, row {unknown[0]}: a coordinate is a formula without a value; save it again in Excel."
+            )
         reader = NumberReader(data, layout.columns, source.name)
         old = [reader.position(row, layout.columns) or [np.nan] * len(layout.columns) for row in data.rows]
         for line, position in zip(
