@@ -68,6 +68,7 @@ def register(
     *,
     refine: str = "off",
     ignore: ImageLike | None = None,
+    warp: Warp | None = None,
     folds: str = "repair",
     interpolation: str = "auto",
     background: float | None = None,
@@ -97,6 +98,7 @@ def register(
         fixed_points, moving_points: Files, `Landmarks`, or arrays of LPS points.
         refine: "auto" lets the images sharpen the warp, as far as hidden landmarks show a gain; "always" regardless.
         ignore: An image of the fixed space. Where it is not zero the images are not matched.
+        warp: One made earlier from these landmarks. It is checked and used as it is: not fitted, repaired or refined.
         folds: "repair" them, "warn" of them, or "fail" with a FoldError.
         interpolation, background: As for `resample`.
         mask: An image of the fixed space. The summary's figures are then for where it is not zero.

@@ -97,7 +97,8 @@ def match(
     request: Request, subject: Subject, pairs: Pairs, warp: Warp, check: FoldCheck, units: Units, progress: Progress
 ) -> tuple[Warp, FoldCheck, Matching]:
     progress("Comparing the images", 0)
-    solution, asked = check_warp(warp), request.refine != "off"
+    solution, asked = check_warp(warp), request.refine != "off" and not request.warp
+    earlier = next((each for each in warp.findings if each.code in ("refined", "not-refined")), None)
     fixed, moving = subject.fixed, subject.moving
     box = _box_around(subject.body, subject.grid, np.vstack([warp.fixed_points, solution.pairs.anchors]))
     if not (fixed and moving and (witness := Witness(fixed, moving, box, solution)).level):
@@ -111,10 +112,10 @@ def match(
             if asked
             else None
         )
-        return _noting(warp, declined), check, Matching(sentence=declined)
+        return _noting(warp, declined), check, Matching(sentence=declined or earlier)
     findings = misread = on_misreading(witness, pairs, fixed.grid, moving.grid)
     refinement = sentence = None
-    if request.refine == "always" or (asked and witness.are_related):
+    if asked and (request.refine == "always" or witness.are_related):
         step = share_of(progress, 0.05, 0.95, "Refining")
         least, most = _WORKING_VOXELS[len(witness.level.axes)]
         voxels = np.clip(_WORKING_SHARE * fixed.grid.voxel_count, least, most)
@@ -135,16 +136,16 @@ def match(
         findings = findings + _on_difference(refinement)
     if asked:
         sentence = on_refinement(refinement, units)
-    elif not misread and witness.would_gain(share_of(progress, 0.5, 1, "Comparing the images")):
+    elif not (misread or earlier) and witness.would_gain(share_of(progress, 0.5, 1, "Comparing the images")):
         hint = "The images could agree more closely; --refine auto lets them sharpen the warp."
         findings = [Finding("refine-may-help", hint)]
     after = witness.after(check_warp(warp).mapping)
     if loss := witness.loss(after):
-        findings = [*findings, _on_loss(*loss, refined=asked)]
+        findings = [*findings, _on_loss(*loss, refined=asked or bool(earlier))]
     maps = AgreementMaps(*(_as_image(each, witness.level.knot_grid) for each in (witness.before, after)))
     overall = witness.before.overall(), after.overall()
     matching = Matching(
-        (fixed, moving), maps, overall, refinement, sentence, bool(misread), bool(loss), tuple(findings)
+        (fixed, moving), maps, overall, refinement, sentence or earlier, bool(misread), bool(loss), tuple(findings)
     )
     return _noting(warp, sentence), check, matching
 

@@ -66,9 +66,10 @@ def run_registration(request: Request, progress: Progress) -> Registration:
     ignored = marked_region(ignore.image, grid, _IGNORE) if ignore else None
     subject = Subject(scan_of(fixed, ignored), scan_of(moving), grid, body_region(fixed.image))
     region = mask_region(mask.image, grid) if mask else subject.body
-    warp = stages.fit(request, pairs, images.grids, step["fit"])
-    subject, cut = subject.without_cutouts(warp)
-    warp = reconsider(request, subject, pairs, warp, step["reconsider"])
+    earlier = request.warp and stages.adopt(request.warp, pairs, images.grids)
+    warp = earlier or stages.fit(request, pairs, images.grids, step["fit"])
+    subject, cut = subject.without_cutouts(warp.unrefined)
+    warp = earlier or reconsider(request, subject, pairs, warp, step["reconsider"])
     warp, fold_check = stages.unfold(request, warp, Region(grid), step["unfold"])
     warp, fold_check, matching = match(request, subject, pairs, warp, fold_check, units_of(warp, moving), step["match"])
     mapping = check_warp(warp).mapping

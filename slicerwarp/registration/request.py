@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from itkadapters.landmarks.lists import Coordinates
 from itkadapters.landmarks.pairing import PairBy
 from slicerwarp.inputs.reading import ImageLike, PathLike, PointsLike, is_path
+from slicerwarp.warps.warp import Warp
 from warpsolver.basics import OptionError, check_choice
 from warpsolver.basics.choices import FOLD_RULES, INTERPOLATIONS, REFINE_RULES
 from warpsolver.models.options import Options
@@ -49,6 +50,7 @@ class Request:
     field_spacing: float | None = None
     refine: str = "off"
     ignore: ImageLike | None = None
+    warp: Warp | None = None
 
     @classmethod
     def from_keywords(cls, **given: Any) -> Self:

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.image_loading import load_image
@@ -94,6 +95,15 @@ def fit(request: Request, paired: Pairs | None, grids: ImageGrids, progress: Pro
     return Warp(solution, grids)
 
 
+def adopt(warp: Warp, paired: Pairs, grids: ImageGrids) -> Warp:
+    """In place of `fit`, for a warp that was made earlier."""
+    solution = check_warp(warp)
+    for own, given in ((solution.pairs.fixed, paired.fixed), (solution.pairs.moving, paired.moving)):
+        if own.shape != given.shape or not np.allclose(own, given, rtol=0, atol=1e-4 * np.ptp(own)):
+            raise LandmarkError("The warp was made from other landmarks; give those, or leave it out to fit anew.")
+    return Warp(solution, grids)
+
+
 def _anchor_points(anchors: Any, fixed_grid: Grid | None) -> Any:
     """Points from "border", an image, or points."""
     if isinstance(anchors, str) and anchors == "border":
@@ -108,7 +118,7 @@ def _anchor_points(anchors: Any, fixed_grid: Grid | None) -> Any:
 def unfold(request: Request, warp: Warp, region: Region, progress: Progress) -> tuple[Warp, FoldCheck]:
     """The warp to deliver, which carries a finding unless it is proved free of folds."""
     solution = check_warp(warp)
-    if request.folds == "repair":
+    if request.folds == "repair" and not request.warp:
         solution, check = repair_folds(solution, region, progress)
     else:
         check = check_folds(solution, region, progress)

@@ -69,7 +69,7 @@ def _image_figures(registration: Registration) -> ImageFigures:
         "agreement_before": overall[0] if overall else None,
         "agreement_after": overall[1] if overall else None,
         "refine": registration.request.refine,
-        "refined_share": refinement.share if refinement else 0.0,
+        "refined_share": refinement.share if refinement else None if registration.warp.refined else 0.0,
         "hidden_error_unrefined_mm": refinement.error_before if refinement else None,
         "hidden_error_refined_mm": refinement.error_after if refinement else None,
     }

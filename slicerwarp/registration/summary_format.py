@@ -17,7 +17,7 @@ class ImageFigures(TypedDict):
     agreement_before: float | None
     agreement_after: float | None
     refine: str
-    refined_share: float
+    refined_share: float | None  # None for a warp that was refined earlier
     hidden_error_unrefined_mm: float | None
     hidden_error_refined_mm: float | None
 

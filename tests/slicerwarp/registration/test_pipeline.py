@@ -26,6 +26,21 @@ def test_the_moving_image_lands_on_the_fixed_one(d):
     np.testing.assert_array_equal(case.fixed_points, before[1])
 
 
+@pytest.mark.parametrize("refine", ["off", "always"])
+def test_a_stored_warp_gives_its_result_again_without_a_fit(refine, tmp_path, monkeypatch):
+    case = small_case(2)
+    first = case.register(refine=refine)
+    first.warp.save(tmp_path / "warp.json")
+    monkeypatch.delattr("warpsolver.fitting.fit.fit")
+    monkeypatch.delattr("slicerwarp.registration.matching.refine")
+    again = case.register(refine=refine, warp=sw.load(tmp_path / "warp.json"))
+    np.testing.assert_array_equal(voxels(again.image), voxels(first.image))
+    assert (again.verdict, again.findings, again.warp.refined) == (first.verdict, first.findings, refine == "always")
+    case.moving_points[0] += 1
+    with pytest.raises(sw.LandmarkError, match="other landmarks"):
+        case.register(warp=first.warp)
+
+
 @pytest.mark.parametrize("model", sw.MODELS)
 def test_every_model_goes_through_to_a_whole_result(model, tmp_path):
     result = small_case(2).register(model=model)
