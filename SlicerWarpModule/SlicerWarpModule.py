@@ -1,10 +1,13 @@
 """SlicerWarp in 3D Slicer: the four classes that Slicer looks for. The work is done in `SlicerWarpLib`."""
 
 import sys
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
 import slicer
+from slicer.i18n import tr as _
+from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
     ScriptedLoadableModuleLogic,
@@ -13,33 +16,41 @@ from slicer.ScriptedLoadableModule import (
 )
 
 
-def _prefer_own_packages() -> None:
-    """An extension has them beside this file, a clone above it. They go first, or an installed copy would win."""
-    here = Path(__file__).resolve().parent
-    for folder in [here] if (here / "slicerwarp").is_dir() else [here.parent, here.parent / "core"]:
-        if str(folder) in sys.path:
-            sys.path.remove(str(folder))
-        sys.path.insert(0, str(folder))
+class _OwnPackages:
+    """Finds the project's packages ahead of any installed copy: beside this file in an extension, above it in a clone.
+
+    On `sys.path`, a clone's other folders, such as `tests` and `core`, would shadow other extensions' packages.
+    """
+
+    is_slicerwarp_finder = True
+
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name not in ("slicerwarp", "itkadapters", "warpsolver"):
+            return None
+        here = Path(__file__).resolve().parent
+        folders = [here] if (here / "slicerwarp").is_dir() else [here.parent, here.parent / "core"]
+        return PathFinder.find_spec(name, [*map(str, folders)])
 
 
-# The packages themselves load on first use, so that Slicer starts no slower.
-_prefer_own_packages()
+# Reloading the module replaces the finder. The packages themselves load on first use, so Slicer starts no slower.
+sys.meta_path[:] = [_OwnPackages, *(each for each in sys.meta_path if not hasattr(each, "is_slicerwarp_finder"))]
 
 
 class SlicerWarpModule(ScriptedLoadableModule):
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         parent.title = "SlicerWarp"
-        parent.categories = ["Registration"]
-        parent.dependencies = ["Colors", "Markups", "Plots", "Tables", "Transforms", "Volumes"]
+        parent.categories = [translate("qSlicerAbstractCoreModule", "Registration")]
+        parent.dependencies = ["Colors", "Markups", "Plots", "Segmentations", "Tables", "Transforms", "Volumes"]
         parent.contributors = ["The SlicerWarp contributors"]
-        parent.helpText = (
+        parent.helpText = _(
             "Warps a moving volume onto a fixed one through pairs of landmarks, names the pairs that look wrong and "
-            "maps how far each spot can be trusted. Choose both volumes, press <b>Place pairs</b>, click each feature "
-            "first in the fixed and then in the moving volume, and press <b>Apply</b>. "
+            "maps how far each spot can be trusted. Choose both volumes, press <b>Place pairs</b>, click a feature "
+            "in either volume, accept or correct its partner in the other, and after a few pairs press <b>Apply</b>. "
             "To try it, press <b>Load sample</b> and <b>Apply</b>. It is research software, not a medical device."
         )
-        parent.acknowledgementText = "SlicerWarp is free software under the BSD 3-Clause License."
+        parent.acknowledgementText = _("SlicerWarp is free software under the BSD 3-Clause License.")
 
 
 class SlicerWarpModuleWidget(ScriptedLoadableModuleWidget):
@@ -47,7 +58,7 @@ class SlicerWarpModuleWidget(ScriptedLoadableModuleWidget):
 
     def setup(self) -> None:
         super().setup()
-        from SlicerWarpLib.ui.panel import Panel
+        from SlicerWarpLib.ui.widgets.panel import Panel
 
         form = slicer.util.loadUI(self.resourcePath("UI/SlicerWarpModule.ui"))
         self.layout.addWidget(form)

@@ -1,1 +1,1 @@
-"""The Slicer module's parts. Imports point from `ui` to `logic` to `mrml`, and only `ui.panel` imports Qt."""
+"""The Slicer module's parts. Imports point from `ui` to `logic` to `mrml`, and only `ui.widgets` imports Qt."""

@@ -31,6 +31,13 @@ def case(session):
 
 
 @pytest.fixture
+def logic(session):
+    from SlicerWarpLib.logic import Logic
+
+    return Logic(scene=session.scene, application=session.application)
+
+
+@pytest.fixture
 def presenter(session):
     from SlicerWarpLib.ui.presenter import Presenter
 

@@ -16,8 +16,10 @@ _LOAD = f"""
 import runpy, sys
 runpy.run_path({str(ROOT / "tests/support/scripted_module.py")!r})["install"](None)
 sys.path += sys.argv[1:]
+path = list(sys.path)
 import SlicerWarpModule
 assert "SimpleITK" not in sys.modules
+assert sys.path == path
 import SlicerWarpLib.ui.presenter
 print(*(sys.modules[name].__file__ for name in {PACKAGES}), sep="\\n")
 """
@@ -48,7 +50,7 @@ def loaded_from(folder, tmp_path):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
 
 
-def test_a_clone_finds_its_own_packages(tmp_path):
+def test_a_clone_finds_its_own_packages_and_leaves_the_path_alone(tmp_path):
     clone = tmp_path / "clone"
     for name in ("SlicerWarpModule", "core", "itkadapters", "slicerwarp"):
         shutil.copytree(ROOT / name, clone / name)
@@ -69,6 +71,25 @@ def test_the_installed_extension_carries_everything(tmp_path):
     assert [path.startswith(str(modules)) for path in loaded_from(modules, tmp_path)] == [True] * 3
 
 
+def test_what_the_user_is_told_can_be_translated():
+    """Slicer's tools find only literal text in `_`; and no message bypasses it."""
+    for path in MODULE_FOLDER.rglob("*.py"):
+        for call in (
+            each for each in ast.walk(ast.parse(path.read_bytes())) if isinstance(each, ast.Call) and each.args
+        ):
+            name, first = ast.unparse(call.func), call.args[0]
+            if name == "_":
+                assert isinstance(first, ast.Constant), (path, call.lineno)
+            elif name.endswith(("Error", "Status", ".say", ".start_task")):
+                parts = first.values if isinstance(first, ast.JoinedStr) else [first]
+                words = [each.value for each in parts if isinstance(each, ast.Constant)]
+                assert not any(map(str.isalpha, "".join(words))), (path, call.lineno)
+
+
+def test_the_extension_names_no_address():
+    assert "://" not in (ROOT / "CMakeLists.txt").read_text(encoding="utf-8")
+
+
 def test_the_module_uses_only_the_public_package():
     for path in MODULE_FOLDER.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -82,8 +103,10 @@ def test_the_module_uses_only_the_public_package():
     ("layer", "unwanted"),
     [("mrml", ["SlicerWarpLib.logic", "SlicerWarpLib.ui"]), ("logic", ["SlicerWarpLib.ui"]), ("ui", [])],
 )
-def test_imports_point_one_way_and_only_the_panel_imports_qt(layer, unwanted):
-    paths = [path for path in (MODULE_FOLDER / "SlicerWarpLib" / layer).rglob("[a-z]*.py") if path.stem != "panel"]
+def test_imports_point_one_way_and_only_the_widgets_import_qt(layer, unwanted):
+    paths = [
+        path for path in (MODULE_FOLDER / "SlicerWarpLib" / layer).rglob("[a-z]*.py") if path.parent.name != "widgets"
+    ]
     names = [".".join(path.relative_to(MODULE_FOLDER).with_suffix("").parts) for path in paths]
     code = f"import sys, {', '.join(names)}; assert not sys.modules.keys() & {['qt', *unwanted]}"
     assert names

@@ -18,17 +18,13 @@ CHOICES = {
     "folds": ("repair", "warn"),
     "pair_by": ("auto", "order"),
     "interpolation": ("auto", "nearest"),
+    "refine": ("off", "auto"),
+    "propose": (True, False),
+    "linked": (False, True),
     "live": (True, False),
     "overlay": ("Registered", "JacobianMap"),
     "opacity": (0.5, 0.25),
 }
-
-
-@pytest.fixture
-def logic(session):
-    from SlicerWarpLib.logic import Logic
-
-    return Logic(scene=session.scene, application=session.application)
 
 
 @pytest.fixture

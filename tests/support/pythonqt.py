@@ -1,4 +1,4 @@
-"""PySide6 dressed as PythonQt, with stand-ins for the few CTK and Slicer widgets that the panel uses.
+"""PySide6 dressed as PythonQt, with stand-ins for the few Slicer widgets that the panel uses.
 
 As in PythonQt, a Qt property is an attribute that hides its getter, signals are connected by their C++ signature, and
 unknown names fail. The stand-ins have only members that the real classes have, besides those that start with `user_`.
@@ -94,29 +94,6 @@ def _stored(kind, name, default):
     return Property(kind, lambda self: getattr(self, key, default), lambda self, value: setattr(self, key, value))
 
 
-class ctkCollapsibleButton(QtWidgets.QWidget):
-    text = _stored(str, "text", "")
-    collapsed = _stored(bool, "collapsed", False)
-
-    def __init__(self, parent=None):
-        super().__init__(parent)
-        self.setContentsMargins(0, 24, 0, 0)
-
-    def user_click(self):
-        self.collapsed = not self.collapsed
-        self.showEvent(None)
-
-    def showEvent(self, _):
-        self.setMaximumHeight(24 if self.collapsed else 16_777_215)
-        self.setMinimumHeight(24 if self.collapsed else 0)
-
-    def paintEvent(self, _):
-        with QtGui.QPainter(self) as painter:
-            bar = QtCore.QRect(0, 0, self.width(), 23)
-            painter.fillRect(bar, self.palette().midlight())
-            painter.drawText(bar, QtCore.Qt.AlignVCenter, f" {'▸' if self.collapsed else '▾'} {self.text}")
-
-
 class qMRMLNodeComboBox(QtWidgets.QWidget):
     """Like the real one, it falls back on a neighbour when its node is deleted."""
 
@@ -127,6 +104,7 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
     showChildNodeTypes = _stored(bool, "showChildNodeTypes", True)
     noneEnabled = _stored(bool, "noneEnabled", False)
     addEnabled = _stored(bool, "addEnabled", True)
+    renameEnabled = _stored(bool, "renameEnabled", False)
     removeEnabled = _stored(bool, "removeEnabled", True)
 
     def __init__(self, parent=None):
@@ -209,7 +187,6 @@ class qMRMLPlotView(QtWidgets.QWidget):
 class _UiLoader(QtUiTools.QUiLoader):
     def __init__(self):
         super().__init__()
-        self.registerCustomWidget(ctkCollapsibleButton)
         self.registerCustomWidget(qMRMLNodeComboBox)
 
 

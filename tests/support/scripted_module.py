@@ -1,4 +1,4 @@
-"""The base classes of a scripted module, which the slicer-core package lacks, cut down to what SlicerWarp relies on."""
+"""The base classes and translation of a scripted module, which slicer-core lacks, cut down to what SlicerWarp needs."""
 
 import sys
 import types
@@ -39,4 +39,6 @@ def install(application):
     """Returns the value for `slicer.app`."""
     module = sys.modules["slicer.ScriptedLoadableModule"] = types.ModuleType("slicer.ScriptedLoadableModule")
     vars(module).update({name: value for name, value in globals().items() if name.startswith("ScriptedLoadable")})
+    i18n = sys.modules["slicer.i18n"] = types.ModuleType("slicer.i18n")
+    i18n.tr, i18n.translate = lambda text: text, lambda context, text: text
     return types.SimpleNamespace(applicationLogic=lambda: application)

@@ -6,9 +6,17 @@ import numpy as np
 import slicer
 import vtk
 from scipy.spatial.transform import Rotation
-from vtk.util.numpy_support import numpy_to_vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
+FLIP = np.array([-1, -1, 1])  # between RAS and LPS
 INPUTS = ("FixedVolume", "MovingVolume", "FixedPoints", "MovingPoints")
+
+
+class Refusing:
+    """Dialogs that are answered with no."""
+
+    def confirm(self, question):
+        return False
 
 
 @dataclass
@@ -102,6 +110,53 @@ def slice_case(session, fixed_matrix, moving_matrix, thin_axis=2, colour=False):
         session.add_points("F", apply(fixed_matrix, in_volume(pixels))),
         session.add_points("M", apply(moving_matrix, in_volume(warp(pixels)))),
     )
+
+
+def textured_case(session, count=12):
+    """The same grids and warp, with detail that the images can be matched by."""
+    random = np.random.default_rng(5)
+    waves, phases = random.normal(0, 0.2, (3, 30)), random.uniform(0, 7, 30)
+    case = volume_case(session, count)
+    for volume, move in ((case.fixed, true_warp), (case.moving, np.asarray)):
+        values = 500 + 40 * np.sin(move(world_positions(volume)) @ waves + phases).sum(axis=-1)
+        slicer.util.arrayFromVolume(volume)[:] = values
+        slicer.util.arrayFromVolumeModified(volume)
+    return case
+
+
+def own_matrix(volume):
+    volume.GetIJKToRASMatrix(matrix := vtk.vtkMatrix4x4())
+    return slicer.util.arrayFromVTKMatrix(matrix)
+
+
+def world_positions(volume):
+    return voxel_positions(volume.GetImageData().GetDimensions(), own_matrix(volume))
+
+
+def add_balls(session, volume, radius, **centres):
+    """A segmentation on that volume's grid, with a layer for each ball, whose name is also its ID."""
+    node = session.scene.AddNewNodeByClass("vtkMRMLSegmentationNode", "balls")
+    node.CreateDefaultDisplayNodes()
+    for name, centre in centres.items():
+        inside = np.linalg.norm(world_positions(volume) - centre, axis=-1) < radius
+        layer, segment = slicer.vtkOrientedImageData(), slicer.vtkSegment()
+        layer.SetDimensions(inside.shape[::-1])
+        layer.GetPointData().SetScalars(numpy_to_vtk(inside.astype(np.uint8).ravel(), deep=True))
+        layer.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(own_matrix(volume)))
+        segment.SetName(name)
+        segment.AddRepresentation("Binary labelmap", layer)
+        node.GetSegmentation().AddSegment(segment, name)
+    return node
+
+
+def segment_positions(node, name):
+    """Of its voxels, and the matrix of their grid."""
+    segment, matrix = node.GetSegmentation().GetSegment(name), vtk.vtkMatrix4x4()
+    layer = segment.GetRepresentation("Binary labelmap")
+    layer.GetImageToWorldMatrix(matrix)
+    values = vtk_to_numpy(layer.GetPointData().GetScalars()).reshape(layer.GetDimensions()[::-1])
+    indices = np.argwhere(values == segment.GetLabelValue())[:, ::-1] + layer.GetExtent()[::2]
+    return apply(matrix := slicer.util.arrayFromVTKMatrix(matrix), indices), matrix
 
 
 def positions(points):

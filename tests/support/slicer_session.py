@@ -28,6 +28,7 @@ class Session:
         self.application.SetSliceLogics(self._slice_logics)
         self.layout = slicer.vtkMRMLLayoutLogic()
         self.layout.SetMRMLScene(self.scene)
+        self.scene.AddNode(slicer.vtkMRMLCrosshairNode())
         self._tags = (
             self.layout.GetLayoutNode().AddObserver(vtk.vtkCommand.ModifiedEvent, self._add_slice_logics, -1),
             self.scene.AddObserver(self.scene.EndImportEvent, self._add_slice_logics, -1),
@@ -46,6 +47,9 @@ class Session:
 
     def slice_logic(self, name):
         return self.application.GetSliceLogicByLayoutName(name)
+
+    def centre(self, name):
+        return slicer.util.arrayFromVTKMatrix(self.slice_logic(name).GetSliceNode().GetSliceToRAS())[:3, 3]
 
     def view(self, name):
         if name not in self._views:
@@ -84,7 +88,7 @@ class Session:
 
 
 class SliceView:
-    """A slice with its markups, model outlines and the colour legends made after it. Only `picture` needs OpenGL."""
+    """A slice with markups, model outlines, transforms, and legends made after it. Only `picture` needs OpenGL."""
 
     def __init__(self, logic, application):
         self.logic, self._renderer, self._window = logic, vtk.vtkRenderer(), vtk.vtkRenderWindow()
@@ -99,7 +103,7 @@ class SliceView:
         self._managers.SetRenderer(self._renderer)
         self._markups = slicer.vtkMRMLMarkupsDisplayableManager()
         others = slicer.vtkMRMLModelSliceDisplayableManager(), slicer.vtkMRMLColorLegendDisplayableManager()
-        for manager in (self._markups, *others):
+        for manager in (self._markups, slicer.vtkMRMLTransformsDisplayableManager2D(), *others):
             manager.SetMRMLApplicationLogic(application)
             self._managers.AddDisplayableManager(manager)
         self._managers.SetMRMLDisplayableNode(logic.GetSliceNode())
@@ -129,6 +133,9 @@ class SliceView:
         data.SetWorldPosition(self.logic.GetSliceNode().GetXYToRAS().MultiplyPoint([*pixel, 0, 1])[:3], True)
         data.SetViewNode(self.logic.GetSliceNode())
         data.SetRenderer(self._renderer)
+        if event == "MouseMove":  # as the view's interactor style does
+            node = self.logic.GetSliceNode()
+            node.GetScene().GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionXYZ([*pixel, 0], node)
         wanted = self._markups.CanProcessInteractionEvent(data, vtk.reference(0.0))
         return bool(wanted and self._markups.ProcessInteractionEvent(data))
 
@@ -136,4 +143,14 @@ class SliceView:
         """Scroll to a point and click on it."""
         self.logic.GetSliceNode().JumpSliceByOffsetting(*ras)
         for event in ("MouseMove", f"{button}ButtonPress", f"{button}ButtonRelease"):
+            self.mouse(event, ras)
+
+    def drag(self, start, end):
+        self.logic.GetSliceNode().JumpSliceByOffsetting(*start)
+        for event, ras in (
+            ("MouseMove", start),
+            ("LeftButtonPress", start),
+            ("MouseMove", end),
+            ("LeftButtonRelease", end),
+        ):
             self.mouse(event, ras)

@@ -6,10 +6,11 @@ import numpy as np
 import vtk
 from vtk.util.numpy_support import numpy_to_vtk
 
-from SlicerWarpLib.logic.slice_views import Views
+from SlicerWarpLib.logic.views.slice_views import Views
 from SlicerWarpLib.mrml.coordinates import to_ras
 from SlicerWarpLib.mrml.own_nodes import output_node, passing_node, remove_node
 from SlicerWarpLib.mrml.settings import Node, Role, Settings, Side
+from SlicerWarpLib.mrml.translation import _
 
 _GREEN = (0.2, 0.9, 0.4)
 
@@ -23,11 +24,10 @@ class Guides:
         """Only a marker: a pair made from the warp's own prediction would confirm the warp, not test it."""
         self.remove_suggestion()
         self.suggestion = node = passing_node(self._settings.scene, "vtkMRMLMarkupsFiducialNode", "suggestion")
-        node.AddControlPoint(ras := to_ras(lps), "next")
+        node.AddControlPoint(ras := to_ras(lps), _("next"))
         node.SetLocked(True)
-        self._views.confine(node, Side.FIXED)
+        self._views.show_beside_points(node, Side.FIXED)
         display = node.GetDisplayNode()
-        display.SetSaveWithScene(False)
         display.SetSelectedColor(*_GREEN)
         display.SetGlyphType(display.StarBurst2D)
         display.SetGlyphScale(8)
@@ -53,10 +53,7 @@ class Guides:
         node = output_node(self._settings, Role.SAFE_REGION, "vtkMRMLModelNode", "fold-free region")
         node.SetAndObservePolyData(surface)
         node.SetSelectable(False)  # or a point dragged in 3D would stick to it
-        result = self._settings.node(Role.TRANSFORM)
-        if result and self._settings.is_warped(self._settings.node(Role.MOVING_POINTS)):
-            node.SetAndObserveTransformNodeID(result.GetID())
-        self._views.confine(node, Side.MOVING)
+        self._views.show_beside_points(node, Side.MOVING)
         display = node.GetDisplayNode()
         display.SetColor(*_GREEN)
         display.SetOpacity(0.3)

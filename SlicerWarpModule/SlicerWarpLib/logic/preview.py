@@ -2,14 +2,10 @@
 
 from collections.abc import Callable
 
-import slicer
-
-from SlicerWarpLib.logic.outputs import copy_appearance
 from SlicerWarpLib.logic.solver_calls import Sketch
 from SlicerWarpLib.mrml.own_nodes import passing_node, remove_node
 from SlicerWarpLib.mrml.settings import Node, Role, Settings
-from SlicerWarpLib.mrml.transforms import fill_transform
-from SlicerWarpLib.mrml.volumes import Volume
+from SlicerWarpLib.mrml.volumes import Volume, Voxels, copy_appearance, fill_volume
 
 
 class Preview:
@@ -18,25 +14,29 @@ class Preview:
         self.sketch: Sketch | None = None
         self.transform: Node | None = None
         self.volume: Node | None = None
+        self._source: object = None  # the signature of the volume that it shows
 
     def show(self, moving: Volume, sketch: Sketch) -> None:
-        self.sketch = sketch
+        if self._source != moving.signature:
+            self._discard()
+        self.sketch, self._source = sketch, moving.signature
         if not self.transform:
             scene = self._settings.scene
             self.transform = passing_node(scene, "vtkMRMLGridTransformNode", "preview transform")
             self.volume = volume = passing_node(scene, moving.node.GetClassName(), "preview")
             copy_appearance(self._settings.node(Role.REGISTERED) or moving.node, volume)
-            volume.GetDisplayNode().SetSaveWithScene(False)
             volume.SetVoxelVectorType(moving.node.GetVoxelVectorType())
-            volume.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(moving.matrix))
-            volume.SetAndObserveImageData(moving.shared_data())
+            fill_volume(volume, Voxels(moving.shared_data(), moving.matrix))
             volume.SetAndObserveTransformNodeID(self.transform.GetID())
-        fill_transform(self.transform, sketch.field)
+        self.transform.SetAndObserveTransformFromParent(sketch.transform)
         self._on_change()
 
     def remove(self) -> None:
         if self.sketch:
-            remove_node(self.volume)
-            remove_node(self.transform)
-            self.sketch = self.transform = self.volume = None
+            self._discard()
             self._on_change()
+
+    def _discard(self) -> None:
+        remove_node(self.volume)
+        remove_node(self.transform)
+        self.sketch = self.transform = self.volume = None

@@ -11,7 +11,7 @@ from SlicerWarpLib.logic.solver_calls import Progress
 from SlicerWarpLib.mrml.coordinates import to_ras
 from SlicerWarpLib.mrml.pairs import Mark
 from SlicerWarpLib.mrml.settings import POINTS, VOLUME, Node, Role, Side
-from SlicerWarpLib.mrml.volumes import fill_volume
+from SlicerWarpLib.mrml.volumes import Voxels, fill_volume
 
 Sample = dict[Side, tuple[sitk.Image, sw.Landmarks]]
 
@@ -24,7 +24,7 @@ def make_sample(progress: Progress) -> Sample:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary) / "sample"
         sw.write_sample(folder)
-        progress("Reading the sample", 0.7)
+        progress("", 0.7)
         return {
             side: (sw.read_image(folder / side), sw.read_landmarks(folder / f"{side}_points.mrk.json")) for side in Side
         }
@@ -36,7 +36,7 @@ def add_sample(scene: Node, sample: Sample) -> dict[Role, Node]:
     added: dict[Role, Node] = {}
     for side, (image, landmarks) in sample.items():
         volume = nodes.get(VOLUME[side]) or scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", f"Sample {side}")
-        fill_volume(volume, image)
+        fill_volume(volume, Voxels.of(image))
         volume.CreateDefaultDisplayNodes()
         volume.GetDisplayNode().SetAutoWindowLevel(False)
         volume.GetDisplayNode().SetWindowLevelMinMax(*_WINDOW_HU)

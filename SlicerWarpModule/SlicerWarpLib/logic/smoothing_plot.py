@@ -5,24 +5,25 @@ import math
 import numpy as np
 import slicer
 
-from SlicerWarpLib.logic.solver_calls import Outcome
+from SlicerWarpLib.logic.solver_calls import Products
 from SlicerWarpLib.mrml.own_nodes import fill_table, output_node, remove_node
 from SlicerWarpLib.mrml.settings import Node, Role, Settings
+from SlicerWarpLib.mrml.translation import _
 
 _X, _ERROR, _RESIDUAL, _AFFINE = "log10_smoothing", "leave_one_out_mm", "residual_mm", "affine_mm"
 _CHOSEN_X, _CHOSEN_Y = "chosen_log10_smoothing", "chosen_line_mm"
 _SERIES = {
-    Role.PLOT_ERROR: ("Leave-one-out", _X, _ERROR, (0.10, 0.35, 0.80)),
-    Role.PLOT_RESIDUAL: ("Residual", _X, _RESIDUAL, (0.55, 0.55, 0.55)),
-    Role.PLOT_AFFINE: ("Affine fit", _X, _AFFINE, (0.10, 0.60, 0.50)),
-    Role.PLOT_CHOSEN: ("In use", _CHOSEN_X, _CHOSEN_Y, (0.95, 0.45, 0.05)),
+    Role.PLOT_ERROR: (_("Leave-one-out"), _X, _ERROR, (0.10, 0.35, 0.80)),
+    Role.PLOT_RESIDUAL: (_("Residual"), _X, _RESIDUAL, (0.55, 0.55, 0.55)),
+    Role.PLOT_AFFINE: (_("Affine fit"), _X, _AFFINE, (0.10, 0.60, 0.50)),
+    Role.PLOT_CHOSEN: (_("In use"), _CHOSEN_X, _CHOSEN_Y, (0.95, 0.45, 0.05)),
 }
 _USUAL_DECADES = (-6, 3)
 _FONT_SIZE = 12
 
 
-def write_plot(settings: Settings, outcome: Outcome) -> None:
-    curve, report = outcome.curve, outcome.report
+def write_plot(settings: Settings, products: Products) -> None:
+    outcome, curve, report = products.outcome, products.curve, products.report
     if curve is None or not (known := np.isfinite(curve.loocv) & (curve.smoothing > 0)).any():
         for role in (Role.PLOT, *_SERIES, Role.PLOT_TABLE):
             remove_node(settings.node(role))
@@ -51,9 +52,10 @@ def write_plot(settings: Settings, outcome: Outcome) -> None:
             series.SetYColumnName(y)
             series.SetAndObserveTableNodeID(table.GetID())
             chart.AddAndObservePlotSeriesNodeID(series.GetID())
-        chart.SetTitle(f"Kernel {report.kernel}" if report.kernel else f"Model {outcome.result.warp.model}")
-        chart.SetXAxisTitle("Smoothing (log10)")
-        chart.SetYAxisTitle("RMS error (mm)")
+        title = _("Kernel {name}") if report.kernel else _("Model {name}")
+        chart.SetTitle(title.format(name=report.kernel or outcome.result.warp.model))
+        chart.SetXAxisTitle(_("Smoothing (log10)"))
+        chart.SetYAxisTitle(_("RMS error (mm)"))
         for text in ("Title", "AxisTitle", "AxisLabel", "Legend"):
             getattr(chart, f"Set{text}FontSize")(_FONT_SIZE)
 

@@ -10,39 +10,74 @@ import SimpleITK as sitk
 import slicerwarp as sw
 from SlicerWarpLib.logic.flags_to_controls import for_panel
 from SlicerWarpLib.logic.input_reading import Snapshot
-from SlicerWarpLib.mrml.settings import SavedReport, Score
+from SlicerWarpLib.mrml.settings import BORDER, Node, Role, SavedReport, Score
+from SlicerWarpLib.mrml.stored_warp import warp_from_text, warp_to_text
+from SlicerWarpLib.mrml.transforms import field_transform, linear_part, matrix_transform
+from SlicerWarpLib.mrml.volumes import Voxels
 
 Progress = Callable[[str, float], None]
 
 
+Images = dict[str, Any]  # by their keywords of `slicerwarp.register`
+
+
 class Outcome(NamedTuple):
     snapshot: Snapshot
-    fixed: sitk.Image
+    images: Images
     result: sw.Result
+
+    @property
+    def fixed(self) -> sitk.Image:
+        return self.images["fixed"]
+
+
+class Products(NamedTuple):
+    """An outcome as the scene takes it, so that the main thread has nothing left to compute or copy."""
+
+    outcome: Outcome
     report: SavedReport
     curve: Any  # None for a model without smoothing
+    transform: Node
+    volumes: dict[Role, Voxels]
+    warp_text: str
 
 
 class Sketch(NamedTuple):
-    """A quick, coarse warp that has not been checked for folds."""
+    """A quick, coarse warp that has been neither checked for folds nor refined."""
 
-    field: sitk.Image
+    transform: Node
     scores: dict[str, Score]
 
 
-def register(snapshot: Snapshot, fixed: sitk.Image, moving: sitk.Image, progress: Progress) -> Outcome:
+def outcome_of(snapshot: Snapshot, images: Images, warp: sw.Warp | None, progress: Progress) -> Outcome:
+    """With a `warp`, nothing is fitted."""
     result = sw.register(
-        fixed,
-        moving,
-        snapshot.fixed,
-        snapshot.moving,
+        fixed_points=snapshot.fixed,
+        moving_points=snapshot.moving,
         fixed_coordinates="lps",  # Slicer knows its frames, so points outside a volume are no reason to stop
         moving_coordinates="lps",
-        progress=lambda stage, share: progress(stage, 0.6 * share),
+        warp=warp,
+        progress=progress,
+        **images,
         **snapshot.fit_options,
         **snapshot.image_options,
+        **snapshot.extra_points,
     )
+    return Outcome(snapshot, images, result)
+
+
+def restore(snapshot: Snapshot, images: Images, warp_text: str, progress: Progress) -> Outcome | None:
+    """From the warp that a scene holds; None if that cannot be read."""
+    warp = warp_from_text(warp_text, snapshot.fingerprint)
+    return outcome_of(snapshot, images, warp, progress) if warp else None
+
+
+def register(snapshot: Snapshot, images: Images, progress: Progress) -> Products:
+    outcome = outcome_of(snapshot, images, None, lambda stage, share: progress(stage, 0.6 * share))
+    result = outcome.result
     result.complete(lambda stage, share: progress(stage, 0.6 + 0.4 * share))
+    figures = result.summary["images"]
+    before, after = figures["hidden_error_unrefined_mm"], figures["hidden_error_refined_mm"]
     warp, findings, curve = result.warp, result.findings, None
     with contextlib.suppress(sw.UndefinedError):
         curve = warp.score_curve()
@@ -55,16 +90,23 @@ def register(snapshot: Snapshot, fixed: sitk.Image, moving: sitk.Image, progress
         kernel=next(iter(warp.kernels), None) if warp.model == "spline" else None,
         smoothing=warp.smoothing,
         scores=_scores(snapshot, warp),
+        refinement=None if before is None or after is None else [before, after],
     )
-    return Outcome(snapshot, fixed, result, report, curve)
+    transform = matrix_transform(warp) or field_transform(result.transform.GetDisplacementField(), linear_part(warp))
+    made = {Role.REGISTERED: result.image, Role.ERROR_MAP: result.error_map, Role.JACOBIAN_MAP: result.jacobian_map}
+    volumes = {role: Voxels.of(image) for role, image in made.items() if image is not None}
+    return Products(outcome, report, curve, transform, volumes, warp_to_text(warp, snapshot.fingerprint))
 
 
 def sketch(snapshot: Snapshot, grid: sitk.Image, progress: Progress) -> Sketch:
     options = snapshot.fit_options
     if options["model"] == "ffd":  # too slow to follow a drag; it approximates the thin-plate spline
         options = options | {"model": "spline", "kernel": "tps"}
-    warp = sw.fit(snapshot.fixed, snapshot.moving, progress=progress, **options)
-    return Sketch(sw.displacement_field(warp, grid, progress=progress), _scores(snapshot, warp))
+    anchors = snapshot.extra_points.get("anchors")
+    anchors = grid if anchors is BORDER else anchors
+    warp = sw.fit(snapshot.fixed, snapshot.moving, anchors=anchors, progress=progress, **options)
+    field = sw.displacement_field(warp, grid, progress=progress)
+    return Sketch(field_transform(field, linear_part(warp)), _scores(snapshot, warp))
 
 
 def _scores(snapshot: Snapshot, warp: sw.Warp) -> dict[str, Score]:

@@ -12,14 +12,20 @@ from SlicerWarpLib.mrml.settings import Node, Role, Settings
 
 
 def output_node(settings: Settings, role: Role, class_name: str, name: str) -> Node:
-    """The node that had this role before, or a new one. Outputs are in world coordinates, so it has no parent."""
-    node = settings.node(role)
-    if node and node.GetClassName() != class_name:
-        remove_node(node)
-        node = None
-    if not node:
-        node = settings.scene.AddNewNodeByClass(class_name, settings.scene.GenerateUniqueName(f"SlicerWarp {name}"))
+    """The node that had this role before. A new one takes over the name and children of one of another kind.
+
+    Outputs are in world coordinates, so it has no parent.
+    """
+    node = earlier = settings.node(role)
+    # A plain transform node, which only the user can have chosen, holds any kind of transform.
+    if not node or node.GetClassName() not in (class_name, "vtkMRMLTransformNode"):
+        name = earlier.GetName() if earlier else settings.scene.GenerateUniqueName(f"SlicerWarp {name}")
+        node = settings.scene.AddNewNodeByClass(class_name, name)
         settings.set_node(role, node)
+        for child in slicer.util.getNodesByClass("vtkMRMLTransformableNode", settings.scene):
+            if earlier and child.GetParentTransformNode() is earlier:
+                child.SetAndObserveTransformNodeID(node.GetID())
+        remove_node(earlier)
     if node.IsA("vtkMRMLTransformableNode") and node.GetParentTransformNode():
         node.SetAndObserveTransformNodeID(None)
     return node
@@ -31,7 +37,17 @@ def passing_node(scene: Node, class_name: str, name: str) -> Node:
     node.SetName(f"SlicerWarp {name}")
     node.SetHideFromEditors(True)
     node.SetSaveWithScene(False)
-    return scene.AddNode(node)
+    # Slicer makes every new markup the one that the next click adds to.
+    selection = scene.GetFirstNodeByClass("vtkMRMLSelectionNode")
+    active = selection and (selection.GetActivePlaceNodeID(), selection.GetActivePlaceNodeClassName())
+    scene.AddNode(node)
+    if node.IsA("vtkMRMLDisplayableNode") and not node.IsA("vtkMRMLTransformNode"):
+        node.CreateDefaultDisplayNodes()
+        node.GetDisplayNode().SetSaveWithScene(False)
+    if active:
+        selection.SetReferenceActivePlaceNodeClassName(active[1])
+        selection.SetActivePlaceNodeID(active[0])
+    return node
 
 
 def remove_node(node: Node | None) -> None:

@@ -11,6 +11,7 @@ import slicer
 import slicerwarp as sw
 from SlicerWarpLib.mrml.coordinates import placement, to_lps, transformed
 from SlicerWarpLib.mrml.settings import Node, Settings, Side
+from SlicerWarpLib.mrml.translation import _
 from SlicerWarpLib.mrml.volumes import Volume
 
 DEFINED = slicer.vtkMRMLMarkupsNode.PositionDefined
@@ -35,10 +36,15 @@ class PointList:
         self.states = np.array([node.GetNthControlPointPositionStatus(row) for row in rows], int)
         self.placed = self.states == DEFINED
         own = [node.GetNthControlPointPosition(row) for row in rows]
-        self.ras = transformed(placement(node, settings), own)
+        self._placement = placement(node, settings)
+        self.ras = self.as_clicked = transformed(self._placement, own)  # `flatten_onto` replaces `ras`
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def move(self, index: int, ras: Any) -> None:
+        """Place a point at a position in the frame of `ras`."""
+        self.node.SetNthControlPointPosition(index, self._placement.GetInverse().TransformDoublePoint(list(ras)))
 
     def flatten_onto(self, volume: Volume) -> list[sw.Finding]:
         """A click on a single slice may lie anywhere within its thickness, which would tilt the warp."""
@@ -49,9 +55,12 @@ class PointList:
         self.ras = self.ras - np.outer(heights, normal)
         if not len(rows := np.flatnonzero(self.placed & (np.abs(heights) > 0.5))):
             return []
-        sentence = (
-            f"{volume.subject} is one slice, and the points of {self.node.GetName()} that lie off it were projected "
-            f"onto it: {', '.join(self.labels[row] or str(row + 1) for row in rows)}."
+        sentence = _(
+            "{volume} is one slice, and the points of {list} that lie off it were projected onto it: {labels}."
+        ).format(
+            volume=volume.subject,
+            list=self.node.GetName(),
+            labels=", ".join(self.labels[row] or str(row + 1) for row in rows),
         )
         return [sw.Finding("landmarks-projected", sentence, "warning")]
 
@@ -120,12 +129,20 @@ class PairedLists:
             pairs = sw.pair_landmarks(*lists, pair_by=pair_by)
             if list(zip(pairs.fixed_rows.tolist(), pairs.moving_rows.tolist(), strict=True)) == wanted:
                 return *lists, pair_by
-        raise sw.LandmarkError("It is not clear which points belong together; give matching points the same label.")
+        raise sw.LandmarkError(_("It is not clear which points belong together; give matching points the same label."))
+
+    def row(self, key: str | None) -> PairRow | None:
+        return next((row for row in self.rows if row.key == key), None)
+
+    def position(self, row: PairRow, side: Side) -> Any:
+        return self.lists[side].ras[row.indices[side]]
 
     def set_mark(self, row: PairRow, mark: Mark, value: bool) -> None:
         fixed, index = self.fixed, row.indices[Side.FIXED]
         if index is None:
-            raise sw.LandmarkError(f"{row.label} has no fixed point yet; place it, or delete the pair.")
+            raise sw.LandmarkError(
+                _("{pair} has no fixed point yet; place it, or delete the pair.").format(pair=row.label)
+            )
         if fixed.ids.count(fixed.ids[index]) > 1:  # as in some hand-made files
             fixed.node.ResetNthControlPointID(index)
         own = {fixed.node.GetNthControlPointID(index)}
@@ -139,22 +156,24 @@ class PairedLists:
 
     def add_unplaced(self, side: Side, label: str) -> tuple[Node, str]:
         """Lists paired by order keep Slicer's labels, as a few common ones would turn that into pairing by label."""
-        self._check_unlocked("unlock that in Markups")
+        self._check_unlocked(_("{list} has a fixed number of points; unlock that in Markups."))
         node = self.lists[side].node
         index = node.AddControlPoint([0.0, 0.0, 0.0], label if self.by_label else "")
         node.UnsetNthControlPointPosition(index)
+        while node.GetControlPointIndexByID(node.GetNthControlPointID(index)) != index:  # Slicer reuses IDs
+            node.ResetNthControlPointID(index)
         return node, node.GetNthControlPointID(index)
 
     def delete(self, row: PairRow) -> None:
-        self._check_unlocked("switch the pair off instead")
+        self._check_unlocked(_("{list} has a fixed number of points; switch the pair off instead."))
         for side, index in row.indices.items():
             if index is not None:
                 self.lists[side].node.RemoveNthControlPoint(index)
 
-    def _check_unlocked(self, remedy: str) -> None:
+    def _check_unlocked(self, sentence: str) -> None:
         for points in self.lists.values():
             if points.node.GetFixedNumberOfControlPoints():
-                raise sw.InputError(f"{points.node.GetName()} has a fixed number of points; {remedy}.")
+                raise sw.InputError(sentence.format(list=points.node.GetName()))
 
     def _rows(self, partners: dict[int, int]) -> list[PairRow]:
         fixed, moving = self.fixed, self.moving

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 import slicerwarp as sw
+from SlicerWarpLib.mrml.translation import _
 
 Node = Any  # MRML's wrappers have no type information
 
@@ -20,6 +21,10 @@ class Side(StrEnum):
     FIXED = "fixed"
     MOVING = "moving"
 
+    @property
+    def other(self) -> "Side":
+        return Side.MOVING if self is Side.FIXED else Side.FIXED
+
 
 class Role(StrEnum):
     """The parameter node's references."""
@@ -28,6 +33,11 @@ class Role(StrEnum):
     MOVING_VOLUME = "MovingVolume"
     FIXED_POINTS = "FixedPoints"
     MOVING_POINTS = "MovingPoints"
+    IGNORE = "Ignore"
+    MASK = "Mask"
+    CHECK_FIXED = "CheckFixed"
+    CHECK_MOVING = "CheckMoving"
+    ANCHORS = "Anchors"
     TRANSFORM = "Transform"
     REGISTERED = "Registered"
     ERROR_MAP = "ErrorMap"
@@ -46,7 +56,38 @@ class Role(StrEnum):
 
 VOLUME = {Side.FIXED: Role.FIXED_VOLUME, Side.MOVING: Role.MOVING_VOLUME}
 POINTS = {Side.FIXED: Role.FIXED_POINTS, Side.MOVING: Role.MOVING_POINTS}
-INPUT_NAMES = {VOLUME[side]: f"{side} volume" for side in Side} | {POINTS[side]: f"{side} point list" for side in Side}
+INPUT_NAMES = {
+    Role.FIXED_VOLUME: _("fixed volume"),
+    Role.MOVING_VOLUME: _("moving volume"),
+    Role.FIXED_POINTS: _("fixed point list"),
+    Role.MOVING_POINTS: _("moving point list"),
+}
+# The inputs that a registration can do without. A role's `name` in lower case is its keyword of `slicerwarp.register`.
+EXTRA_NAMES = {
+    Role.IGNORE: _("region to ignore"),
+    Role.MASK: _("mask"),
+    Role.CHECK_FIXED: _("fixed check list"),
+    Role.CHECK_MOVING: _("moving check list"),
+    Role.ANCHORS: _("anchor list"),
+}
+OUTPUTS = tuple(role for role in Role if role not in INPUT_NAMES | EXTRA_NAMES)
+BORDER = "border"
+
+
+class Extra(NamedTuple):
+    """An optional input. `part` is a segment's ID, or `BORDER` for anchors without a node."""
+
+    node: Node | None = None
+    part: str = ""
+
+
+class Comparison(StrEnum):
+    """The overlays that are ways to look at the result, and no nodes."""
+
+    BLINK = "Blink"
+    CHECKERBOARD = "Checkerboard"
+    FUSION = "Fusion"
+    GRID = "Grid"
 
 
 @dataclass(frozen=True)
@@ -60,8 +101,11 @@ class Choices:
     folds: str = "repair"
     pair_by: str = "auto"
     interpolation: str = "auto"
+    refine: str = "off"
     live: bool = True
-    overlay: str = Role.REGISTERED.value  # or the role of a map, or ""
+    propose: bool = True
+    linked: bool = False
+    overlay: str = Role.REGISTERED.value  # or the role of a map, a `Comparison`, or ""
     opacity: float = 0.5
 
     @property
@@ -102,6 +146,13 @@ class SavedReport:
     kernel: str | None
     smoothing: float | None
     scores: dict[str, Score]  # by `PairRow.key`
+    refinement: list[float] | None = None  # the error at hidden landmarks without the images, and with them
+
+
+def lies_under(node: Node, transform: Node | None) -> bool:
+    """Directly, or through its parents."""
+    parent = node.GetParentTransformNode()
+    return bool(parent and (parent is transform or lies_under(parent, transform)))
 
 
 class Settings:
@@ -117,7 +168,7 @@ class Settings:
     def check_version(self) -> None:
         if not self._is_readable():
             raise sw.InputError(
-                "This scene was saved by a newer SlicerWarp, so its settings are left as they are; update SlicerWarp."
+                _("This scene was saved by a newer SlicerWarp, so its settings are left alone; update SlicerWarp.")
             )
 
     def node(self, role: Role) -> Node | None:
@@ -125,12 +176,25 @@ class Settings:
         return stored.GetNodeReference(role) if stored else None
 
     def is_warped(self, node: Node) -> bool:
-        """Whether it is under the result's transform, directly or through its parents."""
-        parent = node.GetParentTransformNode()
-        return bool(parent and (parent is self.node(Role.TRANSFORM) or self.is_warped(parent)))
+        """Whether it is under the result's transform."""
+        return lies_under(node, self.node(Role.TRANSFORM))
 
     def set_node(self, role: Role, node: Node | None) -> None:
         self._writable().SetNodeReferenceID(role, node.GetID() if node else None)
+
+    def extra(self, role: Role) -> Extra:
+        return Extra(self.node(role), self.text(f"{role}Part"))
+
+    def set_extra(self, role: Role, extra: Extra) -> None:
+        self.set_node(role, extra.node)
+        self.set_text(f"{role}Part", extra.part)
+
+    def text(self, name: str) -> str:
+        stored = self.parameter_node
+        return str(stored.GetParameter(name)) if stored and self._is_readable() else ""
+
+    def set_text(self, name: str, text: str) -> None:
+        self._writable().SetParameter(name, text)
 
     @property
     def choices(self) -> Choices:
@@ -139,7 +203,7 @@ class Settings:
 
     @choices.setter
     def choices(self, choices: Choices) -> None:
-        self._writable().SetParameter("Choices", json.dumps(dataclasses.asdict(choices)))
+        self.set_text("Choices", json.dumps(dataclasses.asdict(choices)))
 
     @property
     def report(self) -> SavedReport | None:
@@ -152,16 +216,15 @@ class Settings:
 
     @report.setter
     def report(self, report: SavedReport | None) -> None:
-        self._writable().SetParameter("Report", json.dumps(dataclasses.asdict(report)) if report else "")
+        self.set_text("Report", json.dumps(dataclasses.asdict(report)) if report else "")
 
     def _is_readable(self) -> bool:
         stored = self.parameter_node
         return not stored or stored.GetParameter("Version") in ("", str(VERSION))
 
     def _read(self, name: str) -> dict[str, Any]:
-        stored = self.parameter_node
         try:
-            data = json.loads(stored.GetParameter(name)) if stored and self._is_readable() else {}
+            data = json.loads(self.text(name))
         except ValueError:
             return {}
         return data if isinstance(data, dict) else {}

@@ -1,4 +1,4 @@
-"""Transform nodes from displacement fields. Fixed to moving is what Slicer calls the transform from the parent."""
+"""VTK's transforms from warps. Fixed to moving is what Slicer calls the transform from the parent."""
 
 import numpy as np
 import SimpleITK as sitk
@@ -12,6 +12,16 @@ from SlicerWarpLib.mrml.volumes import image_data
 
 _FAR_FROM_IDENTITY = 0.4  # a turn of 23°, or a stretch of 40%
 _NEARLY_SINGULAR = 1e3
+
+
+def matrix_transform(warp: sw.Warp) -> Node | None:
+    """None unless the warp is linear. Unlike a grid, a matrix holds beyond the image too."""
+    d, lps = warp.dimension, np.eye(4)
+    try:
+        lps[np.ix_([*range(d), 3], [*range(d), 3])] = warp.matrix
+    except sw.UndefinedError:
+        return None
+    return _linear(RAS_LPS @ lps @ RAS_LPS)
 
 
 def linear_part(warp: sw.Warp) -> Array | None:
@@ -28,24 +38,22 @@ def linear_part(warp: sw.Warp) -> Array | None:
     return np.asarray(RAS_LPS @ matrix @ RAS_LPS)
 
 
-def fill_transform(node: Node, field: sitk.Image, linear: Array | None = None) -> None:
+def field_transform(field: sitk.Image, linear: Array | None = None) -> Node:
     """With `linear`, the same mapping is stored as a grid followed by that matrix."""
     vectors, matrix = to_ras(sitk.GetArrayViewFromImage(field)), index_to_ras(field)
     if linear is None:
-        node.SetAndObserveTransformFromParent(_grid(vectors, matrix, field))
-        return
+        return _grid(vectors, matrix, field)
     back, d = np.linalg.inv(linear), field.GetDimension()
     index_to_shift = back @ matrix - matrix
     vectors = vectors @ back[:3, :3].T + index_to_shift[:3, 3]
     lattice: tuple[Array, ...] = np.indices(vectors.shape[:d], sparse=True)
     for axis, indices in enumerate(lattice[::-1]):
         vectors += indices[..., None] * index_to_shift[:3, axis]
-    chain, last = vtk.vtkGeneralTransform(), vtk.vtkTransform()
-    last.SetMatrix(linear.ravel().tolist())
+    chain = vtk.vtkGeneralTransform()
     chain.PostMultiply()
     chain.Concatenate(_grid(vectors, matrix, field))
-    chain.Concatenate(last)
-    node.SetAndObserveTransformFromParent(chain)
+    chain.Concatenate(_linear(linear))
+    return chain
 
 
 def restore_interpolation(node: Node) -> None:
@@ -55,6 +63,12 @@ def restore_interpolation(node: Node) -> None:
     for part in parts:
         if part.IsA("vtkOrientedGridTransform"):
             part.SetInterpolationModeToLinear()
+
+
+def _linear(matrix: Array) -> Node:
+    transform = vtk.vtkTransform()
+    transform.SetMatrix(matrix.ravel().tolist())
+    return transform
 
 
 def _grid(vectors: Array, matrix: Array, like: sitk.Image) -> Node:

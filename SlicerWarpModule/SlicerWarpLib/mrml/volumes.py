@@ -3,16 +3,18 @@
 import itertools
 import zlib
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import SimpleITK as sitk
 import slicer
 import vtk
-from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtk.util.numpy_support import get_vtk_array_type, vtk_to_numpy
 
 import slicerwarp as sw
 from SlicerWarpLib.mrml.coordinates import Array, index_to_ras, linear_matrix, placement, set_geometry, transformed
-from SlicerWarpLib.mrml.settings import Node, Settings, Side
+from SlicerWarpLib.mrml.settings import Node, Settings
+from SlicerWarpLib.mrml.translation import _
 
 VOLUME_CLASSES = ("vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode", "vtkMRMLVectorVolumeNode")
 
@@ -22,20 +24,21 @@ _checksums: dict[tuple[int, bool], int] = {}
 
 
 class Volume:
-    """An input volume as it lies in the world."""
+    """A volume as it lies in the world. One that is only a part of an `owner` has the name and place of that."""
 
-    def __init__(self, node: Node, side: Side, settings: Settings) -> None:
-        self.node, self.subject = node, f"The {side} volume, {node.GetName()},"
+    def __init__(self, node: Node, kind: str, settings: Settings, owner: Node | None = None) -> None:
+        owner = owner or node
+        self.node, self.subject = node, _("The {kind}, {name},").format(kind=kind, name=owner.GetName())
         data = node.GetImageData()
         if node.GetClassName() not in VOLUME_CLASSES:
-            raise sw.InputError(f"{self.subject} is not a scalar, label or colour volume; choose one that is.")
+            raise self._refusal(_("{volume} is not a scalar, label or colour volume; choose one that is."))
         if not data or not data.GetPointData().GetScalars() or not data.GetNumberOfPoints():
-            raise sw.InputError(f"{self.subject} has no voxels; choose another.")
+            raise self._refusal(_("{volume} has no voxels; choose another."))
         self._size = data.GetDimensions()
-        self._placement = placement(node, settings)
+        self._placement = placement(owner, settings)
         self._linear = linear_matrix(self._placement)
         if self._linear is not None and not abs(np.linalg.det(self._linear)) > 0:
-            raise sw.InputError(f"{self.subject} is flattened by its transform; correct or remove the transform.")
+            raise self._refusal(_("{volume} is flattened by its transform; correct or remove the transform."))
 
     @cached_property
     def signature(self) -> list[object]:
@@ -45,8 +48,12 @@ class Volume:
 
     @property
     def findings(self) -> list[sw.Finding]:
-        sentence = f"{self.subject} is under a non-linear transform, so a copy was resampled through that first."
-        return [sw.Finding("non-linear-parent", sentence)] if self._linear is None else []
+        sentence = _("{volume} is under a non-linear transform, so a copy was resampled through that first.")
+        return [sw.Finding("non-linear-parent", sentence.format(volume=self.subject))] if self._linear is None else []
+
+    @property
+    def voxel_count(self) -> int:
+        return int(np.prod(self._size))
 
     @property
     def data(self) -> Node:
@@ -75,6 +82,8 @@ class Volume:
 
     def image(self, dimension: int) -> sitk.Image:
         """A copy, which other threads may use."""
+        if dimension == 2 and self._size[2] > 1:
+            raise self._refusal(_("{volume} has several slices, but the registration is of two pictures."))
         scalars = self.data.GetPointData().GetScalars()
         shape, vector = self.data.GetDimensions()[:dimension][::-1], scalars.GetNumberOfComponents() > 1
         voxels = vtk_to_numpy(scalars).reshape(*shape, *[-1] * vector)
@@ -100,6 +109,9 @@ class Volume:
         scale = np.diag([*np.maximum(cells, 1) / np.maximum(coarse, 1), 1])
         image = sitk.Image([int(count) + 1 for count in coarse[:dimension]], sitk.sitkUInt8)
         return set_geometry(image, matrix @ scale)
+
+    def _refusal(self, sentence: str) -> sw.InputError:
+        return sw.InputError(sentence.format(volume=self.subject))
 
     @property
     def _is_left_handed(self) -> bool:
@@ -143,15 +155,39 @@ def _checksum(data: Node, reverse: bool) -> int:
     return _checksums[key]
 
 
-def fill_volume(node: Node, image: sitk.Image) -> None:
-    data = image_data(sitk.GetArrayViewFromImage(image), image)
+class Voxels(NamedTuple):
+    """An image as a volume node takes it. Another thread may do the copying."""
+
+    data: Node
+    matrix: Array
+
+    @classmethod
+    def of(cls, image: sitk.Image) -> "Voxels":
+        return cls(image_data(sitk.GetArrayViewFromImage(image), image), index_to_ras(image))
+
+
+def fill_volume(node: Node, voxels: Voxels) -> None:
     with slicer.util.NodeModify(node):
-        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(index_to_ras(image)))
-        node.SetAndObserveImageData(data)
+        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(voxels.matrix))
+        node.SetAndObserveImageData(voxels.data)
 
 
 def image_data(values: Array, like: sitk.Image) -> Node:
     data = vtk.vtkImageData()
     data.SetDimensions([*like.GetSize(), 1][:3])
-    data.GetPointData().SetScalars(numpy_to_vtk(values.reshape(like.GetNumberOfPixels(), -1), deep=True))
+    data.AllocateScalars(get_vtk_array_type(values.dtype), values.size // like.GetNumberOfPixels())
+    # Unlike VTK, NumPy lets other threads run while it copies.
+    np.copyto(vtk_to_numpy(data.GetPointData().GetScalars()).reshape(values.shape), values)
     return data
+
+
+def copy_appearance(source: Node, target: Node) -> None:
+    target.CreateDefaultDisplayNodes()
+    shown, display = source.GetVolumeDisplayNode(), target.GetVolumeDisplayNode()
+    if not shown:
+        return
+    if shown.GetColorNodeID():
+        display.SetAndObserveColorNodeID(shown.GetColorNodeID())
+    if display.IsA("vtkMRMLScalarVolumeDisplayNode"):
+        display.SetAutoWindowLevel(False)
+        display.SetWindowLevel(shown.GetWindow(), shown.GetLevel())

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import Any
 
 import slicerwarp as sw
+from SlicerWarpLib.mrml.translation import _
 
 Call = Callable[..., Any]
 
@@ -17,7 +18,11 @@ class Lane(Enum):
     TASK = auto()
     UPDATE = auto()
     REGION = auto()
+    PROPOSAL = auto()
     PREVIEW = auto()
+
+
+_BRIEF = (Lane.PROPOSAL, Lane.PREVIEW)
 
 
 class Job:
@@ -42,7 +47,7 @@ class Job:
 
     def _progress(self, stage: str, share: float) -> None:
         if self.cancelled:
-            raise sw.CancelledError("Cancelled.")
+            raise sw.CancelledError
         self.stage, self.share = stage or self.stage, share
 
 
@@ -60,7 +65,7 @@ class Jobs:
 
     @property
     def shown(self) -> Job | None:
-        return next((self._running[lane] for lane in Lane if lane in self and lane is not Lane.PREVIEW), None)
+        return next((self._running[lane] for lane in Lane if lane in self and lane not in _BRIEF), None)
 
     def add(self, job: Job) -> None:
         self.cancel(job.lane)
@@ -68,7 +73,7 @@ class Jobs:
 
     def start_task(self, stage: str, work: Call, done: Call) -> None:
         if Lane.TASK in self:
-            raise sw.OptionError("Wait for the present task to finish, or cancel it.")
+            raise sw.OptionError(_("Wait for the present task to finish, or cancel it."))
         self.add(Job(Lane.TASK, stage, work, done))
 
     def cancel(self, *lanes: Lane) -> None:

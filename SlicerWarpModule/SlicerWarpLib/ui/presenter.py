@@ -11,9 +11,10 @@ import slicerwarp as sw
 from SlicerWarpLib.logic import Logic
 from SlicerWarpLib.logic.flags_to_controls import for_panel
 from SlicerWarpLib.mrml.scene_events import Change, Watcher
-from SlicerWarpLib.mrml.settings import Node, Role
+from SlicerWarpLib.mrml.settings import INPUT_NAMES, VOLUME, Extra, Node, Role
 from SlicerWarpLib.mrml.transforms import restore_interpolation
-from SlicerWarpLib.ui.actions import choosing, editing_pairs, exporting, guiding, registering
+from SlicerWarpLib.mrml.translation import _
+from SlicerWarpLib.ui.actions import carrying, choosing, editing_pairs, exporting, guiding, placing_pairs, registering
 from SlicerWarpLib.ui.jobs import Job, Lane
 from SlicerWarpLib.ui.panel_state import State
 from SlicerWarpLib.ui.session import Session
@@ -30,25 +31,40 @@ class Presenter:
     def __init__(self, scene: Node, application: Node, wake: Callable[[], None] = lambda: None) -> None:
         self.logic = Logic(scene, application)
         self._session = session = Session(self.logic, wake)
-        self._active = self._opened = True
+        self.logic.has_panel = self._opened = True
         self._watcher = Watcher(session.settings, application, self._notice)
         self._registrar = registrar = registering.Registrar(session)
         chooser, guide = choosing.Chooser(session, registrar, self._watcher), guiding.Guide(session, registrar)
-        editor = editing_pairs.PairEditor(session, guide.refresh_region)
+        self._editor = editor = editing_pairs.PairEditor(session, guide.refresh_region)
+        self._placer = placer = placing_pairs.PairPlacer(session)
+        carrier = carrying.Carrier(session, registrar)
 
         self.choose = self._action(chooser.choose)
+        self.choose_extra = self._action(chooser.choose_extra)
         self.change = self._action(chooser.change)
         self.set_automatic_smoothing = self._action(chooser.set_automatic_smoothing)
         self.load_sample = self._action(chooser.load_sample)
         self.arrange_views = self._action(self.logic.arrange_views)
-        self.place = self._action(editor.place)
+        self.place = self._action(placer.place)
+        self.replace = self._action(placer.replace)
+        self.snap = self._action(placer.snap)
+        self.accept = self._action(placer.accept)
+        self.dismiss = self._action(placer.dismiss)
+        self.step = self._action(editor.step)
+        self.sort = self._action(editor.sort)
+        self.undo = self._action(functools.partial(editor.travel, -1))
+        self.redo = self._action(functools.partial(editor.travel, 1))
         self.select = self._action(editor.select)
         self.mark = self._action(editor.mark)
         self.delete_selected = self._action(editor.delete_selected)
         self.apply = self._action(self._apply)
+        self.refine = self._action(self._refine)
         self.cancel = self._action(registrar.cancel)
         self.suggest = self._action(guide.suggest)
         self.show_region = self._action(guide.show_region)
+        self.follow = self._action(carrier.follow)
+        self.harden = self._action(carrier.harden)
+        self.blink = self.logic.overlay.blink
         self.export = self._action(functools.partial(exporting.export, session, registrar))
 
     @property
@@ -79,14 +95,17 @@ class Presenter:
         self._session.note(Change.GRABBED if held else Change.RELEASED)
 
     def set_active(self, active: bool) -> None:
-        """While another module is open, edits start no work."""
-        self._active = active
-        if not active:
-            self.logic.placer.stop()
+        """While another module is open, edits start no work, and the views are the user's again."""
+        if active != self.logic.has_panel:
+            self.logic.has_panel = active
+            with self._reporting():
+                self._enter() if active else self._leave()
         self._session.note(Change.OTHER)
 
     def close(self) -> None:
+        self.set_active(False)
         self._let_go()
+        self._session.jobs.cancel(Lane.TASK)
         self._watcher.close()
         while self._session.jobs.busy:
             self._session.jobs.wait(_SLICE_OF_TIME)
@@ -103,6 +122,23 @@ class Presenter:
 
         return guarded
 
+    def _enter(self) -> None:
+        self.logic.arrangement.come_back()
+        self.logic.show_overlay()
+
+    def _leave(self) -> None:
+        self._session.jobs.cancel(Lane.PROPOSAL)
+        self._registrar.follow_edit(in_view=False)
+        self.logic.put_away()
+        self.logic.show_overlay()
+        self.logic.arrangement.leave()
+        self.logic.copies.clear()
+
+    def _refine(self) -> None:
+        if self._session.settings.choices.refine == "off":
+            self.logic.change(refine="auto")
+        self._apply()
+
     def _apply(self) -> None:
         self._session.dragged_at = None
         self.logic.placer.stop()
@@ -111,8 +147,11 @@ class Presenter:
 
     def _notice(self, change: Change) -> None:
         session = self._session
+        if change is Change.PAINTED and not self.logic.has_panel:  # reading a segment would slow every stroke
+            return
         if change is Change.CLOSING:
             self._let_go()
+            self.logic.arrangement.leave()
             session.jobs.cancel(Lane.TASK)
             self.logic.outcome = session.pairs = session.inputs = session.selected = session.message = None
             session.missing, session.show_region = "", False
@@ -121,8 +160,11 @@ class Presenter:
 
     def _let_go(self) -> None:
         self._registrar.stop()
-        self.logic.placer.stop()
-        self.logic.guides.remove_suggestion()
+        self._session.jobs.cancel(Lane.PROPOSAL)
+        self.logic.put_away()
+        self.logic.overlay.forget()
+        self.logic.link.follow(False)
+        self.logic.copies.clear()
         self._watcher.forget_inputs()
 
     def _review(self) -> None:
@@ -135,20 +177,35 @@ class Presenter:
                 self._opened = session.edited = False
                 if transform := session.settings.node(Role.TRANSFORM):
                     restore_interpolation(transform)
+                if self.logic.has_panel and session.settings.parameter_node:
+                    self.logic.arrangement.keep_apart()
+                    self.logic.show_overlay()
             lost = self._watcher.refresh()
             for role in lost:
-                self._registrar.stop()
-                self.logic.placer.stop()
-                self.logic.choose(role, None)
-                self.logic.forget_result()
-            self.logic.placer.follow()
+                self._drop(role)
+            self._placer.follow_clicks()
         finally:
             edited, session.stale, session.edited = session.edited, False, False
             session.read_scene()
             if edited:
-                self._registrar.follow_edit(self._active)
+                self._registrar.follow_edit(self.logic.has_panel)
+        if session.dragged_at is None and not self.logic.placer.is_replacing:
+            session.history.record(session.pairs, self.logic.placer.blank_points())
+        picked, self._watcher.picked = self._watcher.picked, None
+        if picked and self.logic.has_panel:
+            self._editor.pick(*picked)
+        self._placer.follow_scene()
         for sentence in lost.values():
             session.say(sentence, "warning")
+
+    def _drop(self, role: Role) -> None:
+        """An input that was deleted or hardened."""
+        self._registrar.stop()
+        if role in INPUT_NAMES:
+            self.logic.leave_case(with_its_volumes=role in VOLUME.values())
+            self._session.settings.set_node(role, None)
+        else:
+            self._session.settings.set_extra(role, Extra())
 
     @contextlib.contextmanager
     def _reporting(self, job: Job | None = None) -> Iterator[None]:
@@ -157,10 +214,11 @@ class Presenter:
         except Exception as error:
             text = for_panel(error)
             if isinstance(error, MemoryError):
-                text = "There is not enough memory; crop or resample the fixed volume."
+                text = _("There is not enough memory; crop or resample the fixed volume.")
             elif not isinstance(error, sw.SlicerWarpError):
                 logging.getLogger("SlicerWarp").exception("Unexpected failure")
-                text = f"SlicerWarp failed unexpectedly ({error!r}); the error log has the details."
+                text = _("SlicerWarp failed unexpectedly ({error}); the error log has the details.")
+                text = text.format(error=repr(error))
             if job:
                 job.failed()
                 text += self._session.on_old_outputs if job.lane is Lane.UPDATE else ""

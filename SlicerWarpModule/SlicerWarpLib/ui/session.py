@@ -1,5 +1,6 @@
 """What the panel's actions share: the scene as last read, the running jobs, the selection and the message."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -7,10 +8,12 @@ from typing import Literal, NamedTuple
 import slicerwarp as sw
 from SlicerWarpLib.logic import Logic
 from SlicerWarpLib.logic.flags_to_controls import for_panel
+from SlicerWarpLib.logic.history import History
 from SlicerWarpLib.logic.input_reading import Inputs, read_inputs, read_pairs
 from SlicerWarpLib.mrml.pairs import PairedLists, PairRow
 from SlicerWarpLib.mrml.scene_events import Change
-from SlicerWarpLib.mrml.settings import Role
+from SlicerWarpLib.mrml.settings import Role, Score
+from SlicerWarpLib.mrml.translation import _
 from SlicerWarpLib.ui.jobs import Jobs
 
 Tone = Literal["plain", "warning", "error", "faint"]
@@ -31,6 +34,8 @@ class Session:
         self.selected: str | None = None  # a `PairRow.key`
         self.dragged_at: float | None = None
         self.stale, self.edited, self.show_region = True, False, False
+        self.by_error = False  # whether the table starts with the worst pair
+        self.history = History()
 
     def note(self, change: Change = Change.POINTS) -> None:
         """Have the scene read again."""
@@ -64,7 +69,23 @@ class Session:
 
     @property
     def rows(self) -> list[PairRow]:
-        return self.pairs.rows if self.pairs else []
+        """In the table's order."""
+        rows, scores = self.pairs.rows if self.pairs else [], self.scores
+
+        def rank(row: PairRow) -> float:
+            score = scores.get(row.key) if row.is_used else None
+            return math.inf if not score or score.error is None else -score.error
+
+        return sorted(rows, key=rank) if self.by_error else rows
+
+    @property
+    def scores(self) -> dict[str, Score]:
+        fit = self.logic.preview.sketch or self.settings.report
+        return fit.scores if fit else {}
+
+    @property
+    def selected_row(self) -> PairRow | None:
+        return self.pairs.row(self.selected) if self.pairs else None
 
     @property
     def selected_index(self) -> int | None:
@@ -83,4 +104,4 @@ class Session:
     @property
     def on_old_outputs(self) -> str:
         old = self.settings.node(Role.REGISTERED) and not self.is_current
-        return " The outputs are still those of an earlier run." if old else ""
+        return " " + _("The outputs are still those of an earlier run.") if old else ""

@@ -10,10 +10,9 @@ import SimpleITK as sitk
 import slicer
 
 import slicerwarp as sw
-from tests.support.slicer_cases import Case, positions, through, voxels
+from tests.support.slicer_cases import FLIP, Case, Refusing, positions, through, voxels
 
 SAMPLE = Path(__file__).parents[3] / "sample_dicom"
-FLIP = np.array([-1, -1, 1])
 
 
 def command_line(fixed, moving, fixed_points, moving_points, folder, image_format="auto"):
@@ -114,7 +113,7 @@ def test_pictures_are_registered_and_exported_as_by_the_command_line(session, pr
     for picture in files[:2]:  # slicer-core has no PNG reader
         sitk.WriteImage(sitk.ReadImage(picture), picture.with_suffix(".mha"))
     register(load_case(session, [*(picture.with_suffix(".mha") for picture in files[:2]), *files[2:]]))
-    presenter.export(exported, type("Refusing", (), {"confirm": lambda *_: False})())
+    presenter.export(exported, Refusing())
     presenter.wait()
     expected = sitk.GetArrayFromImage(sitk.ReadImage(folder / "registered.png"))
     assert output("Registered").IsA("vtkMRMLVectorVolumeNode")

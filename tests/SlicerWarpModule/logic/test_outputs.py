@@ -9,11 +9,9 @@ import slicer
 import vtk
 
 import slicerwarp as sw
-from SlicerWarpLib.mrml.settings import Role
+from SlicerWarpLib.mrml.settings import EXTRA_NAMES, Role
 from tests.support import slicer_cases as cases
-from tests.support.slicer_cases import nudge, positions, voxels
-
-FLIP = np.array([-1, -1, 1])
+from tests.support.slicer_cases import FLIP, nudge, positions, voxels
 
 
 class Dialogs:
@@ -100,7 +98,7 @@ def test_deleted_outputs_come_back_and_an_output_taken_as_input_is_kept(session,
     case.moving = registered = output("Registered")
     before = voxels(registered)
     register(case)
-    assert all(output(role) for role in Role if role is not Role.SAFE_REGION)
+    assert all(output(role) for role in Role if role not in (Role.SAFE_REGION, *EXTRA_NAMES))
     assert output("JacobianMap").GetDisplayNode().GetColorNode() is output("JacobianColours")
     assert output("Registered") is not registered
     assert np.array_equal(voxels(registered), before)

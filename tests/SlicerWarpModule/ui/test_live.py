@@ -33,10 +33,10 @@ def gate(monkeypatch):
     """Holds registrations at 40% while it is clear."""
     gate, real = threading.Event(), solver_calls.register
 
-    def held(request, fixed, moving, progress):
+    def held(request, images, progress):
         while not gate.wait(0.001):
             progress("Held", 0.4)
-        return real(request, fixed, moving, progress)
+        return real(request, images, progress)
 
     gate.set()
     monkeypatch.setattr(solver_calls, "register", held)
@@ -100,6 +100,30 @@ def test_edits_start_no_work_unless_live_and_in_view(case, presenter, register):
     presenter.set_active(False)
     nudge(case.moving_points, 0, (1, 0, 0))
     assert not presenter.wait().is_current
+
+
+@pytest.mark.parametrize("why", ["large", "refined"])
+def test_slow_work_waits_for_apply_and_an_edit_is_only_previewed(
+    why, session, case, presenter, register, output, monkeypatch
+):
+    register(case, kernel="tps", smoothing=0.0)
+    maps = output("ErrorMap").GetImageData()
+    if why == "large":
+        monkeypatch.setattr("SlicerWarpLib.ui.actions.registering._QUICK_VOXELS", 1000)
+    else:
+        presenter.change(refine="auto")
+    for _ in range(2):
+        nudge(case.moving_points, 0, (2, 0, 0))
+        state, preview = presenter.wait(), presenter.logic.preview
+        assert (
+            np.abs(through(preview.transform, positions(case.fixed_points)) - positions(case.moving_points)).max() < 1
+        )
+    assert (foreground(session), output("ErrorMap").GetImageData()) == (preview.volume, maps)
+    assert state.status.text.endswith("The outputs are out of date. Press Apply.")
+    presenter.change(refine="off")
+    presenter.apply()
+    assert presenter.wait().is_current
+    assert foreground(session) is output("Registered")
 
 
 def test_changed_voxels_make_the_outputs_out_of_date(case, presenter, register):

@@ -87,11 +87,9 @@ def test_a_click_on_a_row_centres_each_side_on_its_own_point(session, case, pres
 
 
 def test_the_moving_views_go_to_where_the_warp_expects_a_missing_partner(session, case, presenter, register, output):
-    def centre(name):
-        return slicer.util.arrayFromVTKMatrix(session.slice_logic(name).GetSliceNode().GetSliceToRAS())[:3, 3]
-
+    centre = session.centre
     case.moving_points.UnsetNthControlPointPosition(7)
-    register(case)
+    register(case, propose=False)
     fixed = positions(case.fixed_points)
     expected = through(output("Transform"), fixed)
     presenter.select(7)
@@ -118,17 +116,31 @@ def test_an_unclear_pairing_names_the_control_that_settles_it(case, presenter, c
     assert presenter.wait().status.text == "18 pairs are ready. Press Apply."
 
 
-def test_placing_alternates_between_the_volumes(session, case, presenter, output):
+def test_unlabelled_points_in_any_order_are_paired_by_geometry(session, case, presenter, register):
+    fixed, order = positions(case.fixed_points)[:6], [3, 0, 5, 1, 4, 2]
+    case.fixed_points, case.moving_points = session.add_points("a", fixed), session.add_points("b", fixed[order] + 3)
+    register(case, model="rigid", pair_by="geometry")
+    presenter.select(0)
+    assert np.allclose(session.centre("Red+"), fixed[0] + 3)
+    assert presenter.logic.outcome.result.warp.residuals.max() < 1e-6
+
+
+def test_a_pair_starts_in_either_volume_and_ends_in_the_other(session, case, presenter, output):
     presenter.choose(Role.FIXED_VOLUME, case.fixed)
     presenter.choose(Role.MOVING_VOLUME, case.moving)
+    presenter.change(propose=False)
     presenter.place(True)
     clicks = positions(case.fixed_points)[:5]
     for number, point in enumerate(clicks, 1):
-        for side, right, wrong, ras in (("fixed", "Red", "Red+", point), ("moving", "Red+", "Red", true_warp(point))):
-            session.view(wrong).click(ras + 9)
-            assert presenter.wait().status.text.startswith(f"Click {number} in the {side} volume.")
-            session.view(right).click(ras)
-            presenter.wait()
+        sides = [("fixed", "Red", point), ("moving", "Red+", true_warp(point))]
+        (_, first, start), (side, second, end) = sides if number % 2 else sides[::-1]
+        assert presenter.wait().status.text.startswith(f"Click {number} in either volume.")
+        session.view(first).click(start)
+        presenter.wait()
+        session.view(first).click(start + 9)  # the same volume again, which takes no click now
+        assert presenter.wait().status.text.startswith(f"Click {number} in the {side} volume.")
+        session.view(second).click(end)
+        presenter.wait()
     session.view("Red").click((30, 30, 0), "Right")
     state = presenter.wait()
     assert (state.placing, state.status.text) == (False, "5 pairs are ready. Press Apply.")
@@ -142,6 +154,7 @@ def test_placing_first_completes_a_pair_that_was_left_half_done(by_order, sessio
     if by_order:
         number_them(case)
     choose(case)
+    presenter.change(propose=False)
     presenter.place(True)
     session.view("Red").click((1, 2, 3))
     presenter.wait()
@@ -159,6 +172,7 @@ def test_placing_first_completes_a_pair_that_was_left_half_done(by_order, sessio
 def test_a_deleted_point_is_placed_again_under_its_label(session, case, presenter, choose):
     case.fixed_points.RemoveNthControlPoint(2)
     choose(case)
+    presenter.change(propose=False)
     presenter.place(True)
     assert presenter.wait().status.text.startswith("Click C in the fixed volume.")
     session.view("Red").click((1, 2, 3))

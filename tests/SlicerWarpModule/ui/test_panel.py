@@ -5,6 +5,7 @@
 import sys
 import types
 
+import numpy as np
 import pytest
 import slicer
 
@@ -12,12 +13,12 @@ from tests.support.system import require_qt
 
 require_qt()
 
-from PySide6 import QtCore, QtWidgets
+from PySide6 import QtCore, QtGui, QtWidgets
 from PySide6.QtTest import QTest
 
 from tests.support import pythonqt, scripted_module
 from tests.support.pythonqt import unwrap
-from tests.support.slicer_cases import nudge
+from tests.support.slicer_cases import add_balls, nudge, positions
 
 
 class User:
@@ -30,11 +31,24 @@ class User:
             QTest.qWait(1)
         return self.ui.statusLabel.text
 
+    def open_tab_of(self, control):
+        tabs = unwrap(self.ui.tabs)
+        for index in range(tabs.count()):
+            if tabs.widget(index).isAncestorOf(unwrap(control)):
+                tabs.setCurrentIndex(index)
+        pythonqt.application.processEvents()
+
+    def press(self, keys):
+        QTest.keySequence(unwrap(self.ui.tabs).window(), QtGui.QKeySequence(keys))
+        return self.wait()
+
     def click(self, control):
+        self.open_tab_of(control)
         QTest.mouseClick(unwrap(control), QtCore.Qt.LeftButton, pos=QtCore.QPoint(8, control.height // 2))
         return self.wait()
 
     def click_cell(self, row, column):
+        self.open_tab_of(self.ui.pairsTable)
         table = unwrap(self.ui.pairsTable)
         table.scrollToItem(table.item(row, column))
         box = table.visualItemRect(table.item(row, column))
@@ -81,10 +95,10 @@ def user(module, monkeypatch):
 def test_the_first_minute(user, output):
     assert user.wait().startswith("Choose the fixed volume")
     assert not user.ui.applyButton.enabled
-    assert user.ui.advancedSection.collapsed
     assert user.click(user.ui.sampleButton) == "36 pairs are ready. Press Apply."
     assert user.ui.movingVolumeSelector.currentNode().GetName() == "Sample moving"
     assert user.click(user.ui.applyButton) == "Registered."
+    assert user.ui.findingsLabel.visible
     assert "None of the 36 landmarks looks wrong." in user.ui.findingsLabel.text
     assert {user.cell(row, 3) for row in range(36)} == {"OK"}
     assert output("Registered")
@@ -113,7 +127,7 @@ def test_reviewing_a_result(user, session, case, output, tmp_path, monkeypatch):
     user.ui.overlayBox.currentIndex, user.ui.opacitySlider.value = 2, 80
     layers = session.slice_logic("Green").GetSliceCompositeNode()
     assert (layers.GetForegroundVolumeID(), layers.GetForegroundOpacity()) == (output("JacobianMap").GetID(), 0.8)
-    assert user.click(user.ui.placeButton).startswith("Click 20 in the fixed volume")
+    assert user.click(user.ui.placeButton).startswith("Click 20 in either volume")
     assert layers.GetForegroundVolumeID() is None
     user.click(user.ui.placeButton)
     assert layers.GetForegroundVolumeID() == output("JacobianMap").GetID()
@@ -135,7 +149,7 @@ def test_reviewing_a_result(user, session, case, output, tmp_path, monkeypatch):
 def test_the_advanced_section(user, case, output):
     user.choose(case)
     user.click(user.ui.applyButton)
-    unwrap(user.ui.advancedSection).user_click()
+    user.open_tab_of(user.ui.modelBox)
     slider, presenter = user.ui.smoothingSlider, user.panel.presenter
     assert user.ui.plotFrame.visible
     assert not slider.enabled
@@ -155,6 +169,55 @@ def test_the_advanced_section(user, case, output):
     user.wait()
     assert presenter.logic.outcome.result.warp.model == "rigid"
     assert not any([user.ui.kernelBox.enabled, slider.enabled, user.ui.plotFrame.visible])
+
+
+def test_the_panel_fits_a_laptop_whatever_it_says(user, case):
+    nudge(case.moving_points, 6, (25, 0, 0))
+    user.choose(case)
+    user.click(user.ui.applyButton)
+    window = unwrap(user.ui.tabs).window()
+    width = window.minimumSizeHint().width()
+    user.ui.statusLabel.text = f"The result is in {'x' * 200}."
+    pythonqt.application.processEvents()
+    assert window.minimumSizeHint().width() == width <= 480
+    assert max(window.minimumSizeHint().height(), window.layout().minimumHeightForWidth(width)) <= 640
+
+
+def test_keys_and_the_controls_for_carrying_and_comparing(user, session, case, output):
+    balls = add_balls(session, case.moving, 9, tumour=(0, 0, 0))
+    user.choose(case)
+    user.ui.modelBox.currentText, user.ui.ignoreBox.currentText = "affine", "balls: tumour"
+    assert output("Ignore") is balls
+    user.ui.ignoreBox.currentIndex = 0
+    user.click(user.ui.applyButton)
+    unwrap(user.ui.tabs).window().activateWindow()
+    user.ui.followersTable.item(0, 0).setCheckState(QtCore.Qt.Checked)
+    assert balls.GetParentTransformNode() is output("Transform")
+    assert "balls registered" in user.click(user.ui.hardenButton)
+
+    layers = session.slice_logic("Red").GetSliceCompositeNode()
+    user.press("T")
+    assert layers.GetForegroundOpacity() == 0
+    assert user.press("Space").startswith("Click 21")
+    assert user.press("Space") == "Registered."
+    for keys in ("Ctrl+D", "Ctrl+D", "Ctrl+D", "Ctrl+Shift+D"):
+        user.press(keys)
+    assert user.ui.pairsTable.currentRow() == 1
+    user.click(user.ui.snapButton)
+    assert user.ui.acceptButton.enabled
+    before = positions(case.moving_points)
+    user.press("Return")
+    assert not np.array_equal(positions(case.moving_points), before)
+    user.press("Ctrl+Z")
+    assert np.array_equal(positions(case.moving_points), before)
+
+    user.ui.overlayBox.currentText = "Blink"
+    user.wait()
+    assert user.panel.blink_timer.active
+    user.panel.presenter.set_active(False)
+    user.wait()
+    user.press("Space")
+    assert (user.panel.blink_timer.active, user.ui.placeButton.checked) == (False, False)
 
 
 def test_the_module_describes_itself_and_passes_its_self_test(module):

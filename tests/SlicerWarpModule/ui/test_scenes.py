@@ -7,7 +7,7 @@ import pytest
 import slicer
 
 from SlicerWarpLib.mrml.pairs import Mark
-from SlicerWarpLib.mrml.settings import Choices, Role
+from SlicerWarpLib.mrml.settings import EXTRA_NAMES, Choices, Role
 from SlicerWarpLib.ui.presenter import Presenter
 from tests.support.slicer_cases import nudge, positions, through, voxels
 from tests.support.slicer_session import Session
@@ -15,7 +15,8 @@ from tests.support.slicer_session import Session
 
 def every_action(presenter, folder):
     yield presenter.apply
-    yield presenter.suggest
+    yield from (presenter.suggest, presenter.refine, presenter.harden, presenter.snap, presenter.accept)
+    yield from (presenter.dismiss, presenter.blink, presenter.redo, lambda: presenter.step(1))
     yield presenter.arrange_views
     yield presenter.delete_selected
     yield lambda: presenter.select(0)
@@ -48,7 +49,7 @@ def test_everything_survives_saving_and_reopening(session, case, presenter, regi
         state, node = reopened.wait(), reopened.logic.settings.node
         assert (state.rows, state.report, state.choices) == (saved.rows, saved.report, saved.choices)
         assert state.is_current
-        assert all(map(node, Role))
+        assert all(map(node, set(Role) - EXTRA_NAMES.keys()))
         assert state.plot_view.GetPlotChartNode().GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows() > 10
         assert state.smoothing_decades == saved.smoothing_decades
         assert np.allclose(through(node(Role.TRANSFORM), probes), mapped, atol=1e-6)
@@ -60,12 +61,26 @@ def test_everything_survives_saving_and_reopening(session, case, presenter, regi
         )
         assert slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(display).GetTitleText() == "95% error (mm)"
         assert not slicer.util.getNodes("SlicerWarp suggestion", node(Role.TABLE).GetScene())
+    presenter.show_region(False)
     count = session.scene.GetNumberOfNodes()
     nudge(output("MovingPoints"), 0, (1, 0, 0))
     assert presenter.wait().is_current
     assert session.scene.GetNumberOfNodes() == count
     reopened.close()
     other.close()
+
+
+@pytest.mark.parametrize("text", ["", "{} damaged", "0 {1}"], ids=["none", "damaged", "of other inputs"])
+def test_a_saved_warp_that_cannot_be_used_is_fitted_again(text, case, presenter, register):
+    register(case, model="rigid")
+    logic = presenter.logic
+    foreign = logic.settings.text("Warp").split()[1]
+    fingerprint = register(case, model="affine").report.fingerprint
+    logic.settings.set_text("Warp", text.format(fingerprint, foreign))
+    logic.outcome = None
+    presenter.show_region(True)
+    assert presenter.wait().is_current
+    assert logic.outcome.result.warp.model == "affine"
 
 
 def test_version_1_is_read_and_a_newer_scene_is_left_alone(session, case, presenter, choose):
@@ -129,9 +144,9 @@ def test_unusable_inputs_are_explained(session, case, presenter, choose):
     assert "not a scalar" in status_with(Role.FIXED_VOLUME, add("vtkMRMLDiffusionTensorVolumeNode"))
     assert "are the same" in status_with(Role.MOVING_POINTS, case.fixed_points)
     assert "choose the moving point list" in status_with(Role.MOVING_POINTS, None)
-    assert "0 in use, and it takes 4" in status_with(Role.MOVING_POINTS, session.add_points("none", []))
-    three = session.add_points("three", positions(case.moving_points)[:3], list("ABC"))
-    assert "3 in use, and it takes 4" in status_with(Role.MOVING_POINTS, three)
+    assert "0 in use, and it takes 3" in status_with(Role.MOVING_POINTS, session.add_points("none", []))
+    two = session.add_points("two", positions(case.moving_points)[:2], list("AB"))
+    assert "2 in use, and it takes 3" in status_with(Role.MOVING_POINTS, two)
     line = session.add_points("line", np.outer(range(5), (1, 2, 3)), list("ABCDE"))
     assert "collinear" in status_with(Role.FIXED_POINTS, line)
 

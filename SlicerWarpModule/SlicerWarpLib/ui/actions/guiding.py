@@ -5,6 +5,7 @@ from typing import Any
 
 import slicerwarp as sw
 from SlicerWarpLib.logic.solver_calls import Outcome
+from SlicerWarpLib.mrml.translation import _
 from SlicerWarpLib.ui.actions.registering import Registrar
 from SlicerWarpLib.ui.jobs import Job, Lane
 from SlicerWarpLib.ui.session import Session
@@ -19,13 +20,14 @@ class Guide:
     def suggest(self) -> None:
         def show(suggestion: Any) -> None:
             self._markers.show_suggestion(suggestion.position)
-            self._session.say(
-                f"A pair near the green star should cut the error most, by about {suggestion.gain:.0%}. "
+            sentence = _(
+                "A pair near the green star should cut the error most, by about {gain}. "
                 "Press Place pairs and mark a feature there that you can find in both volumes."
             )
+            self._session.say(sentence.format(gain=f"{suggestion.gain:.0%}"))
 
         def start(outcome: Outcome) -> None:
-            stage = "Looking for the best place"
+            stage = _("Looking for the best place")
             self._jobs.start_task(stage, lambda progress: sw.suggest_landmark(outcome.result.warp, outcome.fixed), show)
 
         self._registrar.with_outcome(start)
@@ -37,7 +39,7 @@ class Guide:
     def refresh_region(self) -> None:
         self._jobs.cancel(Lane.REGION)
         self._markers.remove_region()
-        if self._session.show_region:
+        if self._session.show_region and self._session.dragged_at is None:
             self._registrar.with_outcome(self._start_region)
 
     def _follow_result(self, outcome: Outcome) -> None:
@@ -48,17 +50,18 @@ class Guide:
         session, warp, keys = self._session, outcome.result.warp, outcome.snapshot.keys
         if session.selected not in keys or not session.show_region:
             self._markers.remove_region()
-            session.say("Click a pair that is in use to see its fold-free region.")
+            session.say(_("Click a pair that is in use to see its fold-free region."))
             return
         index = keys.index(session.selected)
 
         def show(region: Any) -> None:
             self._markers.show_region(region)
-            session.say(
-                f"The fit does not fold while the moving point of {warp.labels[index]} stays within the green outline, "
+            sentence = _(
+                "The fit does not fold while the moving point of {pair} stays within the green outline, "
                 "if the smoothing and the other pairs stay as they are."
-                + ("" if region.bounded else " The region goes on beyond the outline in some directions.")
-            )
+            ).format(pair=warp.labels[index])
+            beyond = "" if region.bounded else " " + _("The region goes on beyond the outline in some directions.")
+            session.say(sentence + beyond)
 
         work = functools.partial(sw.safe_region, warp, index)
-        self._jobs.add(Job(Lane.REGION, "Finding the fold-free region", work, show, self._markers.remove_region))
+        self._jobs.add(Job(Lane.REGION, _("Finding the fold-free region"), work, show, self._markers.remove_region))
