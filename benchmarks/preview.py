@@ -1,48 +1,84 @@
-"""The Slicer module's live preview, on a real scene."""
+"""The Slicer module at work on a CT, on a real scene with six slice views."""
 
 import itertools
-import sys
-from collections.abc import Iterator
-from pathlib import Path
+import statistics
+import time
+from collections.abc import Callable, Iterator
 
 from benchmarks.cases import VOLUME, ct_image, lung_pairs
-from benchmarks.measuring import measure
+from benchmarks.measuring import Cost, measure
 from benchmarks.table import Row
+
+_CT = "512 × 512 × 128 CT, 50 pairs"
 
 
 def preview() -> Iterator[Row]:
-    """From MRML's event for a dragged point until the preview transform has changed. Drawing is not included."""
-    sys.path.append(str(Path(__file__).parents[1] / "SlicerWarpModule"))
+    """The slices of the three fixed views are computed, at 320 × 320 pixels; putting them on a screen is not timed."""
+    from tests.support.slicer_session import Session
+
+    session = Session()  # puts the module on the path
     from SlicerWarpLib.mrml.coordinates import to_ras
-    from SlicerWarpLib.mrml.volumes import fill_volume
+    from SlicerWarpLib.mrml.settings import INPUT_NAMES
+    from SlicerWarpLib.mrml.volumes import Voxels, fill_volume
     from SlicerWarpLib.ui.presenter import Presenter
-    from tests.support.mrml import make_scene
 
-    scene, logics = make_scene()
-    volumes = [scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode") for _ in range(2)]
-    lists = [scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode") for _ in range(2)]
-    for role, volume, points, positions in zip(("fixed", "moving"), volumes, lists, lung_pairs(50), strict=True):
-        fill_volume(volume, ct_image(VOLUME, role))
-        for position in to_ras(positions):
-            points.AddControlPoint(position)
-    presenter, dragged, steps = Presenter(scene, logics["Application"]), lists[1], itertools.count(1)
-    presenter.logic.run(*volumes, *lists)
-    presenter.wait()
-    right, anterior, superior = dragged.GetNthControlPointPosition(0)
+    pairs = [to_ras(points) for points in lung_pairs(50)]
+    volumes = [session.scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode") for _ in pairs]
+    lists = [session.add_points(name, points) for name, points in zip("FM", pairs, strict=True)]
+    for role, volume in zip(("fixed", "moving"), volumes, strict=True):
+        fill_volume(volume, Voxels.of(ct_image(VOLUME, role)))
+        volume.CreateDefaultDisplayNodes()
+    presenter, steps, held = Presenter(session.scene, session.application), itertools.count(1), []
 
-    def shown() -> int:
-        node = presenter.logic.preview.transform
-        return node.GetTransformFromParent().GetMTime() if node else 0
+    def on_main_thread(work: Callable[[], object]) -> None:
+        """One turn of the event loop: the work, the panel's state, and the slices."""
+        start = time.perf_counter()
+        work()
+        presenter.state()
+        for name in ("Red", "Green", "Yellow"):
+            if (view := session.slice_logic(name)) and (slices := view.GetImageDataConnection()):
+                slices.GetProducer().Update()
+        held.append(time.perf_counter() - start)
 
-    def move() -> None:
-        before = shown()
-        dragged.SetNthControlPointPosition(0, right + 0.2 * next(steps), anterior, superior)
-        while shown() == before:
+    def until(condition: Callable[[], object]) -> None:
+        while not condition():
             if not presenter.busy:
                 raise RuntimeError(presenter.state().status.text)
-            presenter.tick()
+            on_main_thread(presenter.tick)
 
-    dragged.InvokeEvent(dragged.PointStartInteractionEvent)
-    cost = measure(move, 21)[0]
+    def do(action: Callable[[], object]) -> None:
+        on_main_thread(action)
+        until(lambda: not presenter.busy)
+
+    def edit() -> None:
+        before = presenter.logic.preview.sketch
+        lists[1].SetNthControlPointPosition(0, pairs[1][0] + (0.2 * next(steps), 0, 0))
+        until(lambda: presenter.logic.preview.sketch is not before)
+
+    def propose() -> None:
+        """From the click until the marker is there. The pair is then taken back, which is not timed."""
+        presenter.place(True)
+        start, target = time.perf_counter(), presenter.logic.placer.target
+        target.node.SetNthControlPointPosition(target.index, pairs[0][next(steps) % 50] + 4)
+        until(lambda: presenter.logic.proposals.shown)
+        proposals.append(time.perf_counter() - start)
+        presenter.place(False)
+        do(presenter.undo)
+
+    for role, node in zip(INPUT_NAMES, volumes + lists, strict=True):
+        presenter.choose(role, node)
+    presenter.arrange_views()
+    presenter.wait()
+    whole = measure(lambda: do(presenter.apply), 2, warm_up=False)[0]
+    held_by_apply = max(held)
+    held.clear()
+    edits = measure(edit, 21)[0]
+    yield Row(f"Slicer: an edit shown in the slice views, {_CT}", edits, most_seconds=0.3, most_bytes=1e9)
+    proposals: list[float] = []
+    memory = measure(propose, 9, warm_up=False)[0].peak_bytes
+    yield Row("Slicer: a partner proposed", Cost(statistics.median(proposals), memory), most_seconds=0.3)
+    yield Row("Slicer: the longest pause of the main thread in both", Cost(max(held), 0), most_seconds=0.2)
+    yield Row("Slicer: Apply", whole)
+    yield Row("Slicer: the longest pause of the main thread in Apply", Cost(held_by_apply, 0), most_seconds=0.2)
     presenter.close()
-    yield Row("Slicer preview after a moved point, 50 landmarks", cost, most_seconds=0.1)
+    session.close()
