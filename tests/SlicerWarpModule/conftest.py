@@ -18,6 +18,13 @@ def no_tracebacks(caplog):
     assert not failures, logging.Formatter().format(failures[0])
 
 
+@pytest.fixture(autouse=True)
+def no_other_readings(request, monkeypatch):
+    """Trying the lists as RAS, exchanged and so on takes two thirds of a tiny registration. Real cases still do it."""
+    if request.path.stem not in ("test_agreement", "test_visit", "test_stored_scenes"):
+        monkeypatch.setattr("slicerwarp.registration.matching.on_misreading", lambda *_: [])
+
+
 @pytest.fixture
 def session():
     session = Session()

@@ -54,7 +54,8 @@ class State:
 
 def _status(session: Session) -> Status:
     message, old = session.message, session.on_old_outputs
-    if request := _request(session):
+    request = _request(session)
+    if request and (session.logic.placer.target or not (message or session.jobs.shown)):
         return Status(f"{request.text} {message.text}", "error") if message and message.tone == "error" else request
     if job := session.jobs.shown:
         return Status(f"{job.stage}…")

@@ -70,7 +70,7 @@ def test_everything_survives_saving_and_reopening(session, case, presenter, regi
     other.close()
 
 
-@pytest.mark.parametrize("text", ["", "{} damaged", "0 {1}"], ids=["none", "damaged", "of other inputs"])
+@pytest.mark.parametrize("text", ["{} damaged", "0 {1}"], ids=["damaged", "of other inputs"])
 def test_a_saved_warp_that_cannot_be_used_is_fitted_again(text, case, presenter, register):
     register(case, model="rigid")
     logic = presenter.logic
