@@ -54,7 +54,7 @@ def read_landmarks(
     """Read one list of landmarks, as LPS `points` with `labels` and `findings`.
 
     Args:
-        path: A Slicer, ImageJ, BigWarp, elastix or MNI tag file, or a table.
+        path: A table, a workbook, a label image, or the point file of Slicer, ImageJ, BigWarp or another program.
         image: The image that they were placed on, or its path. Pixel coordinates need it.
         coordinates: "lps", "ras", "voxel" or "voxel-from-1", to override what the file says or implies.
         list_name: The name or number of a list, in a file that holds several.
