@@ -1,6 +1,7 @@
 """Real processes, and a real Dask cluster on loopback, with some of them killed."""
 
 import contextlib
+import functools
 import signal
 import socket
 import subprocess
@@ -27,7 +28,10 @@ WHOLE = [
 @contextlib.contextmanager
 def started(*arguments):
     command = [sys.executable, "-m", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+    # Tests that run in a shell's background would pass on its deafness to Ctrl-C.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, preexec_fn=listen, **output) as process:
         try:
             yield process
         finally:

@@ -1,3 +1,5 @@
+import io
+
 import meshio
 import nibabel
 import numpy as np
@@ -53,7 +55,8 @@ def test_an_obj_keeps_its_frame_groups_and_colours(affine, tmp_path):
     lines = ["# SPACE=RAS", *("v {} {} {} 1 0 0.5".format(*v) for v in CORNERS), "vn {} {} {}".format(*SLANT), "g Löwe"]
     (tmp_path / "in.obj").write_text("\n".join(lines + ["f {}//1 {}//1 {}//1".format(*f) for f in FACES - 4]), "utf-8")
     sw.apply(affine[0], tmp_path / "in.obj", tmp_path / "out.obj")
-    text, out = (tmp_path / "out.obj").read_text("utf-8"), meshio.read(tmp_path / "out.obj")
+    text = (tmp_path / "out.obj").read_text("utf-8")
+    out = meshio.read(io.StringIO(text), "obj")  # given a path, meshio decodes by the locale
     assert {"# SPACE=RAS", "g Löwe"} < set(text.splitlines())
     np.testing.assert_allclose(out.points, np.c_[CORNERS * FLIP @ affine[1].T * FLIP, [[1, 0, 0.5]] * 4], atol=1e-5)
     assert_outward(out.points[:, :3], out.cells[0].data, out.point_data["obj:vn"])
