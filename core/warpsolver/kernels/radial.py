@@ -32,9 +32,15 @@ class Polyharmonic(RadialKernel):
         return _POLYHARMONIC_NAMES[self.power]
 
     def _value(self, s: Array) -> Array:
+        if self.power == 1:
+            return -s
+        # In place: further temporaries no longer fit the cache, and cost more than the logarithm.
+        values = np.asarray(np.maximum(s, 1e-30))
         if self.power == 2:
-            return np.asarray(s * s * np.log(np.maximum(s, 1e-30)))
-        return -s if self.power == 1 else np.asarray(s * s * s)
+            np.log(values, out=values)
+        values *= s
+        values *= s
+        return values
 
     def _slope(self, s: Array) -> Array:
         if self.power == 2:
