@@ -66,7 +66,7 @@ class Proposals:
         for side in Side:
             pairs.lists[side].flatten_onto(volumes[side])
         known = [to_lps([pairs.position(each, side) for each in rows])[:, :d] for side in sides]
-        images = [self._copies.of(side, volumes[side], d) for side in sides]
+        images = list(self._copies.of({side: volumes[side] for side in sides}, d).values())
         return functools.partial(_find, question, to_lps(pairs.position(row, sides[0]))[:d], known, images)
 
     def show(self, proposal: Proposal, on_dragged: Callable[[], None]) -> None:

@@ -163,8 +163,7 @@ class Logic:
         self.arrangement.separate()
 
     def _images(self, inputs: Inputs) -> Images:
-        volumes = {"fixed": inputs.fixed, "moving": inputs.moving} | inputs.regions
-        return {name: self.copies.of(name, volume, inputs.dimension) for name, volume in volumes.items()}
+        return self.copies.of({"fixed": inputs.fixed, "moving": inputs.moving} | inputs.regions, inputs.dimension)
 
     def _show(self, mode: str, insist: bool = False) -> None:
         self.overlay.show(mode, self.preview.volume or self.settings.node(Role.REGISTERED), insist)

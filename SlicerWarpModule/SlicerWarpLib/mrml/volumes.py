@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -82,12 +83,17 @@ class Volume:
 
     def image(self, dimension: int) -> sitk.Image:
         """A copy, which other threads may use."""
+        return self.copier(dimension)()
+
+    def copier(self, dimension: int) -> Callable[[], sitk.Image]:
+        """What makes that copy. Another thread may call it while the main one waits."""
         if dimension == 2 and self._size[2] > 1:
             raise self._refusal(_("{volume} has several slices, but the registration is of two pictures."))
         scalars = self.data.GetPointData().GetScalars()
         shape, vector = self.data.GetDimensions()[:dimension][::-1], scalars.GetNumberOfComponents() > 1
         voxels = vtk_to_numpy(scalars).reshape(*shape, *[-1] * vector)
-        return set_geometry(sitk.GetImageFromArray(voxels, isVector=vector), self.matrix)
+        matrix = self.matrix
+        return lambda: set_geometry(sitk.GetImageFromArray(voxels, isVector=vector), matrix)
 
     def shared_data(self) -> Node:
         """The same voxels, not copied, for another node to show under `matrix`."""
