@@ -1,5 +1,6 @@
 """Between SimpleITK images and grids."""
 
+import math
 from collections.abc import Callable
 from types import SimpleNamespace
 
@@ -7,6 +8,7 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import DTypeLike
 
+from itkadapters.images.huge_pages import with_huge_pages
 from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Grid
 
@@ -56,15 +58,11 @@ def blank_image(grid: Grid, components: int | None, dtype: DTypeLike = np.float3
     """An image of zeros, and its memory, which may be written until the image is first copied."""
     pixel_type = sitk.GetImageFromArray(np.zeros((1, 1), dtype)).GetPixelID()
     size = [int(count) for count in grid.size]
-    if components is None:
-        image = sitk.Image(size, pixel_type)
-    elif components == len(size) and dtype == np.float32:
-        # Touching new memory is most of the cost of a field, and this filter shares it among the cores.
-        identity = sitk.Transform(len(size), sitk.sitkIdentity)
-        image = sitk.TransformToDisplacementField(identity, sitk.sitkVectorFloat32, size)
-    else:
-        # SimpleITK zeroes a vector image pixel by pixel, and a scalar one at once.
-        image = sitk.Image([components, *size], pixel_type).ToVectorImage()
+    # SimpleITK zeroes a vector image pixel by pixel, and a scalar one at once.
+    sides = size if components is None else [components, *size]
+    image = with_huge_pages(lambda: sitk.Image(sides, pixel_type), math.prod(sides) * np.dtype(dtype).itemsize)
+    if components is not None:
+        image = image.ToVectorImage()
     set_geometry(image, grid)
     # SimpleITK's views are read-only because images share memory until written. This one is shared with no other.
     view = sitk.GetArrayViewFromImage(image)
