@@ -15,10 +15,12 @@ from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import OptionError, Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array
 from warpsolver.fields.adaptive import sample_scalar
+from warpsolver.fields.rounding import round_to_bits
 from warpsolver.geometry import Grid, Region
 from warpsolver.mappings.on_grids import determinant
 
 _MAP_TOLERANCE = 0.07  # relative; the sampler can overshoot it a little, and 10% is promised
+_RADIUS_BITS, _JACOBIAN_BITS = 6, 8  # rounding then adds at most 0.8% and 0.2%
 _CANDIDATES = 1500
 
 
@@ -33,13 +35,13 @@ class Suggestion(NamedTuple):
 def error_map(warp: Warp, reference: ImageLike, level: float = 0.95, *, progress: Progress | None = None) -> sitk.Image:
     """`warp.error_radius` at every voxel, to within 10%."""
     step, grid = share_of(progress or no_progress, 0, 1, "Mapping the error"), reference_grid(warp, reference)
+    warp.error_radius(grid.corners(), level)  # refuses before any long work
 
     def fill(out: Array) -> None:
         # The landmarks' radius is smooth, and cheap to sample; what the images take off it is neither.
-        _sample(
-            lambda points: warp.unrefined.error_radius(points, level), warp.unrefined, grid, out, share_of(step, 0, 0.9)
-        )
+        _sample(check_warp(warp).radius_for_maps(float(level)), warp.unrefined, grid, out, share_of(step, 0, 0.9))
         check_warp(warp).narrow_radii(out, grid, level, share_of(step, 0.9, 1))
+        round_to_bits(out, _RADIUS_BITS)
 
     return filled_image(grid, None, fill)
 
@@ -54,15 +56,24 @@ def bound_map(
 ) -> sitk.Image:
     """`warp.error_bound` at every voxel, to within 10%."""
     step, grid = share_of(progress or no_progress, 0, 1, "Mapping the error bound"), reference_grid(warp, reference)
-    return filled_image(
-        grid, None, lambda out: _sample(lambda at: warp.error_bound(at, epsilon, fixed_epsilon), warp, grid, out, step)
-    )
+
+    def fill(out: Array) -> None:
+        _sample(lambda at: warp.error_bound(at, epsilon, fixed_epsilon), warp, grid, out, step)
+        round_to_bits(out, _RADIUS_BITS)
+
+    return filled_image(grid, None, fill)
 
 
 def jacobian_map(warp: Warp, reference: ImageLike, *, progress: Progress | None = None) -> sitk.Image:
     """det J at every voxel: the volume in the moving image of a unit volume here. Within 1% or 0.01."""
     mapping, grid = check_warp(warp).mapping, reference_grid(warp, reference)
-    return filled_image(grid, None, lambda out: determinant(mapping, grid, out=out, progress=progress or no_progress))
+
+    def fill(out: Array) -> None:
+        determinant(mapping, grid, out=out, progress=progress or no_progress)
+        if mapping.homogeneous_matrix is None:  # a constant compresses as it is
+            round_to_bits(out, _JACOBIAN_BITS)
+
+    return filled_image(grid, None, fill)
 
 
 def suggest_landmark(warp: Warp, reference: ImageLike | None = None, mask: ImageLike | None = None) -> Suggestion:

@@ -48,7 +48,9 @@ def displacement_field(
     field = conversion.displacement_field(
         mapping_of(warp, inverse), grid, tolerance=tolerance, progress=progress or no_progress
     )
-    if inverse and (lost := np.count_nonzero(np.isnan(sitk.GetArrayViewFromImage(field)[..., 0]))):
+    vectors = sitk.GetArrayViewFromImage(field)
+    if inverse and np.isnan(vectors.min()):
+        lost = np.count_nonzero(np.isnan(vectors[..., 0]))
         sentence = f"The inverse does not converge at {lost:,} of {grid.voxel_count:,} voxels, which hold NaN."
         announce([Finding("no-inverse", sentence, "warning")])
     return field

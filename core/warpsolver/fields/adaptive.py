@@ -13,7 +13,7 @@ import numpy as np
 
 from warpsolver.basics import Progress, no_progress, share_of
 from warpsolver.basics.arrays import Array, lengths, output_array
-from warpsolver.basics.threads import at_points, runs
+from warpsolver.basics.threads import at_points, for_each, runs
 from warpsolver.fields.levels import Level, interpolate, ladder, margin
 from warpsolver.geometry import Grid
 
@@ -22,22 +22,37 @@ _RANDOM_CELLS = 100
 _CELLS_AT_ONCE = 1 << 15
 _PLAINLY_WRONG = 8  # times the limit: halving the spacing once will not cure it
 
-# The share of the tolerance past which a node is wrong, by the number of taps: the error of a longer stencil changes
-# sign more often, so its trail is easier to lose. The share is tighter on coarser levels: an error that they hand on
+# The share of the tolerance past which a node is wrong. It is small because the error changes sign, so its trail is
+# easy to lose. The share is tighter on coarser levels: an error that they hand on
 # must stay below the limit of the finer levels, where it would be dear to remove.
-_FINEST_SHARE = {2: 0.45, 4: 0.35, 6: 0.35}
+_FINEST_SHARE = 0.35
 _SHARE_PER_LEVEL = 0.8
 _LEAST_SHARE = 0.17
 
 _DETERMINANT_TOLERANCE = 0.01
 _SCAN_VOXELS = 1 << 18
+_AS_GOOD_AS_ZERO = 1e-30
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What one level hands on to the next."""
+
+    suspects: Array  # nodes where interpolation was wrong
+    exact: Array  # the nodes that hold the function's own value, as ascending places in the flattened array
+    shape: tuple[int, ...]
+
+    def is_exact(self, nodes: Array) -> Array:
+        places = np.ravel_multi_index(nodes.T, self.shape)
+        return np.asarray(np.searchsorted(self.exact, places, "right") > np.searchsorted(self.exact, places))
 
 
 @dataclass(frozen=True)
 class AdaptiveSampler:
     """Samples `function`, from (n, d) points to (n, k) values, to within max(absolute, relative · |value|).
 
-    Where the function is not finite the result is NaN, and only there.
+    Where the function is not finite the result is NaN, and only there. One that has to search for its values can give
+    `from_guesses`, which is called instead, with the points and the interpolated values there.
     """
 
     function: Callable[[Array], Array]
@@ -45,6 +60,7 @@ class AdaptiveSampler:
     absolute: float
     relative: float
     taps: int
+    from_guesses: Callable[[Array, Array], Array] | None = None
 
     def fill(self, grid: Grid, out: Array, progress: Progress) -> None:
         levels = ladder(grid, self.taps, _BASE_NODES)
@@ -54,70 +70,74 @@ class AdaptiveSampler:
             out[...] = np.where(missing, np.nan, values)
             return
         values = np.where(missing, 0, values).astype(np.float32)
-        suspects = np.argwhere(np.ones(values.shape[:-1], bool))
+        known = _Known(np.argwhere(np.ones(values.shape[:-1], bool)), np.flatnonzero(~missing), values.shape[:-1])
         for number, level in enumerate(levels[1:]):
             above = len(levels) - 2 - number
             step = share_of(progress, number / (len(levels) - 1), (number + 1) / (len(levels) - 1))
             finer = np.empty((*level.grid.shape, out.shape[-1]), np.float32) if above else out
             interpolate(values, level, self.taps, finer, share_of(step, 0, 0.1))
             values = finer
-            share = max(_FINEST_SHARE[self.taps] * _SHARE_PER_LEVEL**above, _LEAST_SHARE)
-            suspects = self._correct(values, level, suspects, share, not above, share_of(step, 0.1, 1))
+            share = max(_FINEST_SHARE * _SHARE_PER_LEVEL**above, _LEAST_SHARE)
+            known = self._correct(values, level, known, share, not above, share_of(step, 0.1, 1))
 
     def _correct(
-        self, values: Array, level: Level, suspects: Array, share: float, last: bool, progress: Progress
-    ) -> Array:
-        """Put right the wrong cells, starting from suspect nodes of the level before; return this level's suspects."""
+        self, values: Array, level: Level, before: _Known, share: float, last: bool, progress: Progress
+    ) -> _Known:
+        """Put right the wrong cells, starting from the suspect nodes of the level before."""
         factors = level.factors[::-1]
         counts = -(-np.array(level.grid.shape) // factors)
         seen = np.zeros(math.prod(counts.tolist()), bool)
         rough = level.grid.point_to_index(self.rough_points)[:, ::-1]
+        offset = margin(self.taps) * (factors - 1)  # from a cell to its coarse node
         cells = np.vstack(
             [
-                suspects - margin(self.taps) * (factors - 1),
+                before.suspects - offset,
                 rough // factors,
                 np.round(rough) // factors,
                 np.random.default_rng(0).integers(counts, size=(_RANDOM_CELLS, len(counts))),
             ]
         )
         neighbours = np.vstack([np.eye(len(counts), dtype=int), -np.eye(len(counts), dtype=int)])
-        found, done = [suspects[:0]], 0.0
+        found, exact, done = [before.suspects[:0]], [before.exact[:0]], 0.0
         while True:
             numbers = np.unique(np.ravel_multi_index(np.clip(cells, 0, counts - 1).astype(np.intp).T, counts))
             numbers = numbers[~seen[numbers]]
             if not len(numbers):
-                return np.vstack(found)
+                return _Known(np.vstack(found), np.sort(np.concatenate(exact)), level.grid.shape)
             seen[numbers] = True
             wrong_cells = []
             for batch in runs(len(numbers), _CELLS_AT_ONCE):
                 cells = np.column_stack(np.unravel_index(numbers[batch], counts))
+                nodes = np.minimum(
+                    cells[:, None, :] * factors + np.argwhere(np.ones(factors)), np.array(level.grid.shape) - 1
+                )
+                excess, asked = np.zeros(nodes.shape[:2]), np.ones(nodes.shape[:2], bool)
+                asked[:, 0] = ~before.is_exact(cells + offset)
                 gain = (1 - done) / 3 * len(cells) / len(numbers)
-                nodes, excess = self._evaluate(values, level, cells, last, share_of(progress, done, done + gain))
+                excess[asked] = self._evaluate(values, level, nodes[asked], last, share_of(progress, done, done + gain))
                 done += gain
                 wrong = excess.max(axis=1) > share
                 wrong_cells.append(cells[wrong])
                 if not last:
                     found += [nodes[wrong, excess[wrong].argmax(axis=1)], nodes[excess > _PLAINLY_WRONG * share]]
+                    exact.append(np.ravel_multi_index(nodes[np.isfinite(excess)].T, level.grid.shape))
             cells = (np.vstack(wrong_cells)[:, None, :] + neighbours).reshape(-1, len(counts))
 
-    def _evaluate(
-        self, values: Array, level: Level, cells: Array, last: bool, progress: Progress
-    ) -> tuple[Array, Array]:
-        """Store exact values in the cells; return their nodes, and the errors removed as shares of the tolerance."""
-        factors = level.factors[::-1]
-        nodes = cells[:, None, :] * factors + np.argwhere(np.ones(factors, bool))
-        nodes = np.minimum(nodes, np.array(level.grid.shape) - 1)
-        flat = nodes.reshape(-1, len(factors))
-        exact = at_points(self.function, level.grid.index_to_point(flat[:, ::-1]), progress)
-        where = tuple(flat.T)
+    def _evaluate(self, values: Array, level: Level, nodes: Array, last: bool, progress: Progress) -> Array:
+        """Store exact values at the nodes; return the errors removed, as shares of the tolerance."""
+        where, points = tuple(nodes.T), level.grid.index_to_point(nodes[:, ::-1])
         guess = values[where]
+
+        def in_rows(rows: Array) -> Array:
+            return self.from_guesses(points[rows], guess[rows]) if self.from_guesses else self.function(points[rows])
+
+        exact = at_points(in_rows, np.arange(len(points)), progress)
         missing = ~np.isfinite(exact.sum(axis=1))
         exact = np.where(missing[:, None], guess, exact)
         allowed = np.maximum(self.relative * lengths(exact), max(self.absolute, float(np.finfo(np.float32).tiny)))
-        excess = np.where(missing, np.inf, lengths(exact - guess) / allowed)
         # Until the last level a missing value keeps its guess, since interpolation would spread NaN.
         values[where] = np.where(missing[:, None] & last, np.nan, exact)
-        return nodes, excess.reshape(len(cells), -1)
+        return np.where(missing, np.inf, lengths(exact - guess) / allowed)
 
 
 def sample_scalar(
@@ -126,20 +146,29 @@ def sample_scalar(
     *,
     rough_points: Array,
     relative: float,
-    absolute: float = 0.0,
     out: Array | None = None,
     progress: Progress = no_progress,
 ) -> Array:
-    """`function`, from (n, d) points to (n,), as float32 on the grid, to within max(absolute, relative · |value|).
+    """`function`, from (n, d) points to (n,) values from 0 up, as float32 on the grid, to within a `relative` error.
 
-    It may have cusps at `rough_points`, and is called from several threads. Interpolation is linear, so the map never
-    leaves the function's range. Creases away from those points can exceed the tolerance a little: leave a margin.
+    It may have cusps at `rough_points`, and is called from several threads. Creases away from those points can exceed
+    the tolerance a little: leave a margin.
     """
-    out = output_array(grid.shape, out)
-    progress = share_of(progress, 0, 1, "Computing the map")
-    sampler = AdaptiveSampler(lambda points: function(points)[:, None], rough_points, absolute, relative, taps=2)
-    sampler.fill(grid, out[..., None], progress)
-    progress("", 1)
+    out, progress = output_array(grid.shape, out), share_of(progress, 0, 1, "Computing the map")
+
+    # Interpolating the logarithm cannot overshoot to below zero, however deep a cusp is.
+    def logarithm(points: Array) -> Array:
+        return np.asarray(np.log(np.maximum(function(points), _AS_GOOD_AS_ZERO))[:, None])
+
+    def undo(run: slice) -> None:
+        np.exp(values[run], out=values[run])
+        if values[run].min() < 2 * _AS_GOOD_AS_ZERO:
+            values[run][values[run] < 2 * _AS_GOOD_AS_ZERO] = 0
+
+    sampler = AdaptiveSampler(logarithm, rough_points, math.log1p(relative), 0, taps=4)
+    sampler.fill(grid, out[..., None], share_of(progress, 0, 0.95))
+    values = out.reshape(-1)
+    for_each(undo, runs(len(values), _SCAN_VOXELS), share_of(progress, 0.95, 1))
     return out
 
 

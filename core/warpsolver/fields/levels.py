@@ -19,7 +19,6 @@ from warpsolver.geometry import Grid
 from warpsolver.geometry.boxes import Box
 
 MIDPOINT_WEIGHTS = {
-    2: np.array([1, 1]) / 2,
     4: np.array([-1, 9, 9, -1]) / 16,
     6: np.array([3, -25, 150, 150, -25, 3]) / 256,
 }

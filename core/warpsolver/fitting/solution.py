@@ -1,6 +1,7 @@
 """A fitted warp, with all that is known about it."""
 
 from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -116,7 +117,14 @@ class Solution:
         return choose_error_model(self.pairs, self.suspects, self.options, self.cautious)
 
     def error_radius(self, points: Array, level: float) -> Array:
-        if not len(points):
-            return np.empty(0)
-        is_reference = self._is_default_fit and not self.repaired
-        return self.error_model.radius(points, level, None if is_reference else self.mapping)
+        return self.error_model.radius(points, level, self._unless_reference) if len(points) else np.empty(0)
+
+    def radius_for_maps(self, level: float) -> Callable[[Array], Array]:
+        """The `unrefined` solution's error radius within about 1%, for very many points."""
+        model, mapping = self.unrefined.error_model.for_maps(), self.unrefined._unless_reference
+        return lambda points: model.radius(points, level, mapping)
+
+    @property
+    def _unless_reference(self) -> Mapping | None:
+        """The mapping, unless it is the one that the error model describes."""
+        return None if self._is_default_fit and not self.repaired else self.mapping

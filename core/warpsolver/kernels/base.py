@@ -82,6 +82,10 @@ class Kernel(ABC):
     def jacobian(self, points: Array, centres: Array, coefficients: Array) -> Array:
         """The derivative of Σⱼ cⱼ φ(x − centreⱼ); (n, k, d). At a cone it is the mean of the limits."""
 
+    def sum_and_jacobian(self, points: Array, centres: Array, coefficients: Array) -> tuple[Array, Array]:
+        """That sum, (n, k), with its derivative."""
+        return self.matrix(points, centres) @ coefficients, self.jacobian(points, centres, coefficients)
+
     @abstractmethod
     def enclose(self, points: Array, radius: float, centres: Array, coefficients: Array) -> tuple[Array, Array]:
         """An enclosure (see `warpsolver.geometry.enclosure`) of that derivative within `radius` of each point."""
@@ -111,6 +115,10 @@ class RadialKernel(Kernel):
     def _slope(self, s: Array) -> Array:
         """g = φ′(s) / s, so that ∇φ = g x. Called with s > 0."""
 
+    def _value_from_slope(self, s: Array, slope: Array) -> Array:
+        """φ(s), for a kernel whose slope holds the dear part of it."""
+        return self._value(s)
+
     @abstractmethod
     def _bend(self, s: Array) -> Array:
         """q = g′(s) / s, so that the Hessian is g I + q x xᵀ. Called with s > 0."""
@@ -135,11 +143,18 @@ class RadialKernel(Kernel):
 
     def jacobian(self, points: Array, centres: Array, coefficients: Array) -> Array:
         x, y, s = self._scaled(points, centres)
-        on_centre = s < _ON_CENTRE
-        s[on_centre] = 1
-        slope = self._slope(s)
-        slope[on_centre] = 0
-        return _first_derivative(slope, x, y, coefficients)[0] / self.scale
+        return _first_derivative(self._slope_anywhere(s), x, y, coefficients)[0] / self.scale
+
+    def sum_and_jacobian(self, points: Array, centres: Array, coefficients: Array) -> tuple[Array, Array]:
+        x, y, s = self._scaled(points, centres)
+        slope = self._slope_anywhere(s)
+        jacobian = _first_derivative(slope, x, y, coefficients)[0] / self.scale
+        return self._value_from_slope(s, slope) @ coefficients, jacobian
+
+    def _slope_anywhere(self, s: Array) -> Array:
+        if not (on_centre := s < _ON_CENTRE).any():
+            return self._slope(s)
+        return np.where(on_centre, 0, self._slope(np.where(on_centre, 1, s)))
 
     def enclose(self, points: Array, radius: float, centres: Array, coefficients: Array) -> tuple[Array, Array]:
         # Taylor's theorem to first order in J. A singular centre close by is bounded as a whole instead.

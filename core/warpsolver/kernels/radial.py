@@ -44,8 +44,20 @@ class Polyharmonic(RadialKernel):
 
     def _slope(self, s: Array) -> Array:
         if self.power == 2:
-            return np.asarray(2 * np.log(s) + 1)
+            slope = np.asarray(np.log(s))
+            slope *= 2
+            slope += 1
+            return slope
         return -1 / s if self.power == 1 else 3 * s
+
+    def _value_from_slope(self, s: Array, slope: Array) -> Array:
+        if self.power != 2:
+            return self._value(s)
+        values = slope - 1
+        values *= s
+        values *= s
+        values *= 0.5
+        return values
 
     def _bend(self, s: Array) -> Array:
         if self.power == 2:

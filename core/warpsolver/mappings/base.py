@@ -80,6 +80,14 @@ class Mapping(ABC):
         """A region that holds all that this one goes to, if the mapping has its own proof that det J > 0."""
         return None
 
+    def with_jacobian(self, points: Array) -> tuple[Array, Array]:
+        """The values and the derivative, which can share much of their work."""
+        return self(points), self.jacobian(points)
+
+    def from_guesses(self, points: Array, guesses: Array, tolerance: float) -> Array:
+        """The values, well within `tolerance`. A mapping that has to search for them may start from the guesses."""
+        return self(points)
+
     def determinant(self, points: Array) -> Array:
         """det J; (n,)."""
         return np.asarray(np.linalg.det(self.jacobian(points)))
@@ -140,4 +148,9 @@ class Mapping(ABC):
         """Fill in f(x) − x − shift. This suits any mapping; one that knows a faster way takes it."""
         tolerance *= _CREASED_SHARE if self.has_creases else 1
         rough, taps = self.rough_points_in(grid), self.sampling_taps
-        AdaptiveSampler(lambda at: self(at) - at - shift, rough, tolerance, 0, taps).fill(grid, out(), progress)
+
+        def from_guesses(at: Array, guesses: Array) -> Array:
+            return np.asarray(self.from_guesses(at, guesses + at + shift, tolerance) - at - shift)
+
+        sampler = AdaptiveSampler(lambda at: self(at) - at - shift, rough, tolerance, 0, taps, from_guesses)
+        sampler.fill(grid, out(), progress)

@@ -16,6 +16,8 @@ _RESTARTS = 6
 _FLAT = 1e-12  # a Jacobian determinant below this cannot be inverted
 _TOLERANCE = 1e-8  # relative to the size of the landmark cloud: about 1e-6 mm for a body
 _SEEDS = 4000
+_GUESSED_STEPS = 3
+_FAR_OFF = 200  # times a field's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +39,20 @@ class Inverse(Mapping):
         solved = np.full(points.shape, np.nan)
         rows = np.flatnonzero(np.isfinite(points).all(axis=1))
         moving_centre, fixed_centre, matrix = self._affine_guess
-        solved[rows] = self._newton(points[rows], fixed_centre + (points[rows] - moving_centre) @ matrix)
+        limit = _TOLERANCE * self._extent
+        solved[rows] = self._newton(points[rows], fixed_centre + (points[rows] - moving_centre) @ matrix, limit)
         for nearest in range(1, _RESTARTS + 1):
             rows = rows[np.isnan(solved[rows, 0])]
             if len(rows):
-                solved[rows] = self._newton(points[rows], self._seeds_landing_near(points[rows], nearest))
+                solved[rows] = self._newton(points[rows], self._seeds_landing_near(points[rows], nearest), limit)
+        return solved
+
+    def from_guesses(self, points: Array, guesses: Array, tolerance: float) -> Array:
+        solved = self._newton(points, guesses, tolerance, _GUESSED_STEPS)
+        # A guess that was far off may have led to another sheet of a fold than the usual search does.
+        lost = ~(lengths(solved - guesses) < _FAR_OFF * tolerance)
+        if lost.any():
+            solved[lost] = self(points[lost])
         return solved
 
     def jacobian(self, points: Array) -> Array:
@@ -99,22 +110,29 @@ class Inverse(Mapping):
         fixed, moving = self._seeds
         return np.asarray(fixed[scipy.spatial.KDTree(moving).query(targets, [nearest])[1][:, 0]])
 
-    def _newton(self, targets: Array, points: Array) -> Array:
+    def _newton(self, targets: Array, points: Array, limit: float, most_steps: int = _MOST_STEPS) -> Array:
+        """A point is solved by a step shorter than `limit`."""
         solved = np.full(targets.shape, np.nan)
         rows = np.arange(len(targets))
-        misses = targets - self.forward(points)
-        for _ in range(_MOST_STEPS):
+        landed, jacobians = self.forward.with_jacobian(points)
+        misses = targets - landed
+
+        def settle(inverses: Array, flat: Array) -> tuple[Array, Array]:
+            steps = np.einsum("nab,nb->na", inverses, misses)
+            done = ~flat & (lengths(steps) < limit)
+            solved[rows[done]] = points[done] + steps[done]
+            return steps, ~done
+
+        for step in range(most_steps):
             if not len(rows):
                 break
-            jacobians = self.forward.jacobian(points)
-            flat = ~(np.abs(np.linalg.det(jacobians)) > _FLAT)
-            jacobians[flat] = np.eye(targets.shape[1])
-            steps = np.linalg.solve(jacobians, misses[:, :, None])[:, :, 0]
-            done = ~flat & (lengths(steps) < _TOLERANCE * self._extent)
-            solved[rows[done]] = points[done] + steps[done]
-            rows, points, misses, steps = rows[~done], points[~done], misses[~done], steps[~done]
-            improved = self._descend(targets[rows], points, misses, steps)
-            rows, points, misses = rows[improved], points[improved], misses[improved]
+            inverses, flat = _inverted(self.forward.jacobian(points) if step else jacobians)
+            steps, left = settle(inverses, flat)
+            rows, points, misses, inverses, flat = (each[left] for each in (rows, points, misses, inverses, flat))
+            improved = self._descend(targets[rows], points, misses, steps[left])
+            # The last step is so short that the Jacobian from before will do.
+            left = improved & settle(inverses, flat)[1]
+            rows, points, misses = rows[left], points[left], misses[left]
         return solved
 
     def _descend(self, targets: Array, points: Array, misses: Array, steps: Array) -> Array:
@@ -129,3 +147,18 @@ class Inverse(Mapping):
             closer = lengths(missed) < lengths(misses[rows])
             points[rows[closer]], misses[rows[closer]], improved[rows[closer]] = tried[closer], missed[closer], True
         return improved
+
+
+def _inverted(jacobians: Array) -> tuple[Array, Array]:
+    """The inverses, and which are too flat to have one; those give the identity. LAPACK is slow at this size."""
+    d, entries = jacobians.shape[1], np.ascontiguousarray(jacobians.transpose(1, 2, 0))
+    if d == 2:
+        cofactors = entries[::-1, ::-1] * np.array([[1, -1], [-1, 1]])[:, :, None]
+    else:
+        one, two = entries[[1, 2, 0]], entries[[2, 0, 1]]
+        cofactors = one[:, [1, 2, 0]] * two[:, [2, 0, 1]] - one[:, [2, 0, 1]] * two[:, [1, 2, 0]]
+    determinants = (entries[0] * cofactors[0]).sum(axis=0)
+    flat = ~(np.abs(determinants) > _FLAT)
+    inverses = (cofactors / np.where(flat, 1, determinants)).T
+    inverses[flat] = np.eye(d)
+    return inverses, flat

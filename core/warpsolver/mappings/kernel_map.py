@@ -41,6 +41,10 @@ class KernelMap(Mapping):
     def jacobian(self, points: Array) -> Array:
         return in_chunks(self._jacobians, points, len(self.centres), least_rows=64)
 
+    def with_jacobian(self, points: Array) -> tuple[Array, Array]:
+        both = in_chunks(self._values_and_jacobians, points, len(self.centres), least_rows=64)
+        return both[:, :, 0], both[:, :, 1:]
+
     @property
     def rough_points(self) -> Array:
         return self.centres
@@ -120,6 +124,16 @@ class KernelMap(Mapping):
         for kernel, coefficients in self.terms if len(points) else ():
             jacobians += kernel.jacobian(points, self.centres[used], coefficients[used])
         return jacobians
+
+    def _values_and_jacobians(self, points: Array) -> Array:
+        both = np.empty((len(points), len(self.matrix), 1 + points.shape[1]))
+        both[:, :, 0], both[:, :, 1:] = points @ self.matrix.T + self.offset, self.matrix
+        used = self._reaching(points)
+        for kernel, coefficients in self.terms if len(points) else ():
+            values, jacobians = kernel.sum_and_jacobian(points, self.centres[used], coefficients[used])
+            both[:, :, 0] += values
+            both[:, :, 1:] += jacobians
+        return both
 
     def _enclose(self, points: Array, radius: float) -> Array:
         k, d = self.matrix.shape

@@ -30,6 +30,10 @@ class Refined(Mapping):
     def jacobian(self, points: Array) -> Array:
         return np.asarray(self.start.jacobian(self.correction(points)) @ self.correction.jacobian(points))
 
+    def with_jacobian(self, points: Array) -> tuple[Array, Array]:
+        values, jacobians = self.start.with_jacobian(self.correction(points))
+        return values, jacobians @ self.correction.jacobian(points)
+
     @cached_property
     def rough_points(self) -> Array:
         bends = self.correction.rough_points

@@ -35,6 +35,10 @@ class ErrorModel(ABC):
     def best_next_landmark(self, region: Array) -> tuple[Array, float]:
         """Of points that fill a region, the one where a landmark cuts the region's error most; and by what share."""
 
+    def for_maps(self) -> "ErrorModel":
+        """One whose radii are within about 1%, if that makes it quicker at very many points."""
+        return self
+
     def radius(self, points: Array, level: float, warp: Mapping | None) -> Array:
         """For `warp`, or for the reference itself if that is None."""
         radius = self.reference_radius(points, level)

@@ -1,5 +1,6 @@
 """The error radius of a spline: kriging gives its shape, and the leave-one-out residuals give its size."""
 
+import copy
 import math
 
 import numpy as np
@@ -7,7 +8,6 @@ import scipy
 
 from warpsolver.basics import UndefinedError
 from warpsolver.basics.arrays import Array, in_chunks, lengths
-from warpsolver.kernels.base import distances_between
 from warpsolver.models.few.estimator import LeaningEstimator
 from warpsolver.models.few.variance import LeaningVariance
 from warpsolver.models.model import Model
@@ -42,14 +42,23 @@ class KrigingErrorModel(ErrorModel):
         gap = float(np.median(scipy.spatial.KDTree(self._sites).query(self._sites, [neighbour])[0]))
         self._bandwidth = _BANDWIDTH * gap or problem.scale
         self._scores = np.sort(self._sizes / self._local_size(self._sites, leave_out=True))
+        self._quantiles: dict[float, float] = {}
 
     def __len__(self) -> int:
         return len(self._scores)
 
+    def for_maps(self) -> ErrorModel:
+        quick = copy.copy(self)
+        if isinstance(self._variance, PredictionVariance):
+            quick._variance = self._variance.for_maps()
+        return quick
+
     def reference_radius(self, points: Array, level: float) -> Array:
         frame = self.reference.frame
         sites = frame.sites(points)
-        radius = self._quantile(level) * np.sqrt(self._variance.at(sites)) * self._local_size(sites)
+        if level not in self._quantiles:
+            self._quantiles[level] = self._quantile(level)
+        radius = self._quantiles[level] * np.sqrt(self._variance.at(sites)) * self._local_size(sites)
         radius += _LEAST_RADIUS * self.reference.estimator.problem.scale
         if frame.plane:
             radius += OFF_PLANE_SLOPE * np.abs(frame.plane.heights(points))
@@ -65,11 +74,15 @@ class KrigingErrorModel(ErrorModel):
 
     def _local_size(self, sites: Array, leave_out: bool = False) -> Array:
         """The mean standardised residual nearby, drawn towards the overall mean: some regions deform more wildly."""
-        summed = np.column_stack([self._sizes, np.ones(len(self._sizes))])
+        summed, middle = np.column_stack([self._sizes, np.ones(len(self._sizes))]), self._sites.mean(axis=0)
+        own = (self._sites - middle) / self._bandwidth
+        factors = np.vstack([-2 * own.T, np.ones(len(own)), 1 + np.square(own).sum(axis=1)])
 
         def nearby(chunk: Array) -> Array:
-            distances = distances_between(chunk, self._sites) / self._bandwidth
-            return np.asarray(1 / np.square(1 + np.square(distances)) @ summed)
+            x = (chunk - middle) / self._bandwidth
+            weights = np.column_stack([x, np.square(x).sum(axis=1), np.ones(len(x))]) @ factors  # 1 + distance²
+            weights *= weights
+            return np.asarray(np.reciprocal(weights, out=weights) @ summed)
 
         total, weight = (in_chunks(nearby, sites, len(self._sites)) - (summed if leave_out else 0)).T
         return np.asarray((total + _EVIDENCE_FOR_LOCAL * self._sizes.mean()) / (weight + _EVIDENCE_FOR_LOCAL))

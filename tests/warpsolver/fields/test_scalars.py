@@ -31,10 +31,10 @@ def test_spike_one_voxel_wide_is_found_at_a_rough_point():
     spike = grid.index_to_point(np.array([[33.2, 20.8, 11.1]]))
 
     def function(points):
-        return np.exp(-(cdist(points, spike)[:, 0] ** 2))
+        return 0.01 + np.exp(-(cdist(points, spike)[:, 0] ** 2))
 
-    values = sample_scalar(function, grid, rough_points=spike, relative=0, absolute=0.01)
-    np.testing.assert_allclose(values.ravel(), function(grid.points()), atol=0.01)
+    values = sample_scalar(function, grid, rough_points=spike, relative=0.01)
+    np.testing.assert_allclose(values.ravel(), function(grid.points()), rtol=0.01)
 
 
 def assert_right_determinants(mapping, grid, scale=1.0):

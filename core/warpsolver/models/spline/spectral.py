@@ -4,8 +4,6 @@ R projects on what neither the trend nor the kernel can follow: the disagreement
 centres miss, and modes too weak for float64.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from warpsolver.basics.arrays import Array, in_chunks
@@ -13,6 +11,7 @@ from warpsolver.kernels import Term
 from warpsolver.mappings import KernelMap
 from warpsolver.models.estimator import Component
 from warpsolver.models.problem import Problem
+from warpsolver.models.spline.kriging import Kriging
 from warpsolver.models.spline.priors import Prior
 from warpsolver.models.spline.system import ROUNDING, System
 
@@ -20,32 +19,6 @@ _BELOW_WEAKEST, _ABOVE_STRONGEST = 1e-2, 1e2
 _BEST_CONDITION = 1e-11  # the scan stops where the system would be worse conditioned than the inverse of this
 _NO_SMOOTHING = 1e-100  # stands for zero under R, where only the limit matters
 _ALMOST_NO_SMOOTHING = 1e-5  # of the scan's start; with less, R/λ would drown the rest of a block in rounding
-
-
-@dataclass(frozen=True, eq=False)
-class Kriging:
-    """The covariance of a spline's error along one axis: that of the trend's fit, less what each mode explains."""
-
-    prior: Prior
-    signal: float  # the factor on the prior's covariance
-    with_trend: KernelMap  # the prior covariance of f(x) with the fitted trend coefficients
-    among_trend: Array  # the covariance of those coefficients
-    explained: KernelMap  # one value for each mode
-
-    def variance(self, points: Array) -> Array:
-        def of(chunk: Array) -> Array:
-            basis, modes = self.prior.trend.basis(chunk), self.explained(chunk)
-            total = self.signal * (self.prior.variance(chunk) - 2 * (basis * self.with_trend(chunk)).sum(axis=1))
-            total += (basis @ self.among_trend * basis).sum(axis=1) - np.einsum("nr,nr->n", modes, modes)
-            return np.asarray(np.maximum(total, 0))
-
-        return in_chunks(of, points, len(self.explained.centres), least_rows=512)
-
-    def covariance(self, points: Array) -> Array:
-        basis, modes = self.prior.trend.basis(points), self.explained(points)
-        across = basis @ self.with_trend(points).T
-        total = self.signal * (self.prior.covariance(points, points) - across - across.T)
-        return np.asarray(total + basis @ self.among_trend @ basis.T - modes @ modes.T)
 
 
 class SpectralSystem(System):

@@ -1,5 +1,6 @@
 """How far a spline's predictions should miss, if tissue behaves like the Gaussian process behind it."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -8,8 +9,11 @@ import numpy as np
 from warpsolver.basics.arrays import Array
 from warpsolver.models.problem import Problem
 from warpsolver.models.spline.estimator import SplineEstimator
+from warpsolver.models.spline.kriging import Kriging
 from warpsolver.models.spline.priors import FullPrior, ReducedPrior
-from warpsolver.models.spline.spectral import Kriging, SpectralSystem
+from warpsolver.models.spline.spectral import SpectralSystem
+
+_MAP_SHARE = 0.02
 
 
 class PredictionVariance:
@@ -25,6 +29,12 @@ class PredictionVariance:
         """For new landmarks at these sites."""
         click = self._variances @ self._smoothings * noise**2
         return np.asarray(self.kriging.variance(sites) + click + self._between_centres(sites))
+
+    def for_maps(self) -> "PredictionVariance":
+        """One whose root is within about 1%, and which may be quicker at very many points."""
+        quick = copy.copy(self)
+        quick.kriging = self.kriging.quickest_within(_MAP_SHARE, float(self._variances @ self._smoothings))
+        return quick
 
     def held_out(self, noise: Array | float) -> Array:
         """For a landmark of that noise at each site, predicted from the others."""
