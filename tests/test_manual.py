@@ -26,6 +26,7 @@ def commands(page):
 @pytest.fixture
 def beside_the_sample(tmp_path, monkeypatch):
     shutil.copytree(SAMPLE, tmp_path / "sample_dicom")
+    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)  # some pages work inside it
     monkeypatch.chdir(tmp_path)
 
 
