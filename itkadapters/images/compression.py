@@ -1,12 +1,14 @@
 """Deflate streams: inflating them with their checksum verified, and writing gzip quickly."""
 
+import functools
+import importlib
 import os
 import struct
 import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _BLOCK_BYTES = 1 << 20
 _MOST_THREADS = 8
@@ -17,6 +19,15 @@ _PROBE_COUNT, _PROBE_BYTES = 8, 2048
 _WORTHWHILE_RATIO = 0.75
 _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"  # no name and no time, so equal content gives equal files
 _FINAL_BLOCK = b"\x03\0"
+
+
+@functools.cache
+def deflate_library() -> Any:
+    """ISA-L, which is four times as quick as zlib and has its interface. Slicer does not bundle it."""
+    try:
+        return importlib.import_module("isal.isal_zlib")
+    except ImportError:
+        return zlib
 
 
 def inflated(file: BinaryIO, most_bytes: int) -> Iterator[bytes]:
@@ -40,7 +51,7 @@ def write_gzip(pieces: Iterable[memoryview], file: BinaryIO) -> None:
     with ThreadPoolExecutor(threads) as pool:
         for block in _blocks(pieces):
             pending.append(pool.submit(_deflate, block))
-            checksum, length = zlib.crc32(block, checksum), length + len(block)
+            checksum, length = deflate_library().crc32(block, checksum), length + len(block)
             if len(pending) > 2 * threads:
                 file.write(pending.popleft().result())
         for future in pending:
@@ -58,6 +69,7 @@ def _deflate(block: memoryview) -> bytes:
     # The odd stride keeps the probes from all landing in the same columns of an image.
     stride = max(len(block) // _PROBE_COUNT + 1001, _PROBE_BYTES)
     probe = b"".join(block[start : start + _PROBE_BYTES] for start in range(0, len(block), stride))
-    worthwhile = len(zlib.compress(probe, _LEVEL)) < _WORTHWHILE_RATIO * len(probe)
-    compressor = zlib.compressobj(_LEVEL if worthwhile else 0, wbits=-zlib.MAX_WBITS)
-    return compressor.compress(block) + compressor.flush(zlib.Z_SYNC_FLUSH)
+    worthwhile = len(deflate_library().compress(probe, _LEVEL)) < _WORTHWHILE_RATIO * len(probe)
+    library, level = (deflate_library(), _LEVEL) if worthwhile else (zlib, 0)
+    compressor = library.compressobj(level, wbits=-zlib.MAX_WBITS)
+    return bytes(compressor.compress(block) + compressor.flush(library.Z_SYNC_FLUSH))

@@ -41,9 +41,12 @@ def default_suffix(image: sitk.Image, is_picture: bool) -> str:
     return next((suffix for suffix in usual if _loss(image, suffix) is None), ".nrrd")
 
 
-def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mapping[str, str] | None = None) -> None:
+def write_image(
+    image: sitk.Image, path: str | os.PathLike[str], segments: Mapping[str, str] | None = None, compress: bool = False
+) -> None:
     """Write voxels and geometry, and no metadata but the `segments` of a .seg.nrrd.
 
+    `compress` is for the formats that leave it open: NRRD, MetaImage and TIFF.
     A failure may leave a partial file: callers stage it.
     """
     path = Path(path)
@@ -62,7 +65,8 @@ def write_image(image: sitk.Image, path: str | os.PathLike[str], segments: Mappi
             with path.open("wb") as file:
                 file.writelines(_nifti_pieces(image))
         else:
-            _write_with_itk(image, path, fields_on(image, segments) if segments and keeps_segments(path) else {})
+            fields = fields_on(image, segments) if segments and keeps_segments(path) else {}
+            _write_with_itk(image, path, fields, compress or suffix == ".png")
         if suffix == ".png":
             _restore_png_spacing(image, path)
         elif suffix == ".nrrd":
@@ -98,7 +102,7 @@ def _loss(image: sitk.Image, suffix: str) -> str | None:
     return None
 
 
-def _write_with_itk(image: sitk.Image, path: Path, fields: Mapping[str, str]) -> None:
+def _write_with_itk(image: sitk.Image, path: Path, fields: Mapping[str, str], compress: bool = False) -> None:
     if fields or image.GetMetaDataKeys():
         image = sitk.Image(image)
         image.MakeUnique()
@@ -112,7 +116,8 @@ def _write_with_itk(image: sitk.Image, path: Path, fields: Mapping[str, str]) ->
     path.write_bytes(b"")  # Python names the cause where ITK would not
     try:
         with quiet_itk():
-            sitk.WriteImage(image, str(path), useCompression=io == "PNGImageIO", compressionLevel=1, imageIO=io)
+            compressor = "Deflate" if compress and io == "TIFFImageIO" else ""
+            sitk.WriteImage(image, str(path), compress, compressionLevel=1, imageIO=io, compressor=compressor)
     except RuntimeError:
         raise OSError("the disk may be full") from None
     # Several of ITK's writers report success on a full disk.

@@ -11,6 +11,7 @@ from itkadapters.images.geometry import blank_image
 from itkadapters.transforms.node_spacing import TransformGrid
 from warpsolver.basics import FoldError, Progress, import_optional, no_progress
 from warpsolver.basics.arrays import Array
+from warpsolver.fields.rounding import round_to_multiples
 from warpsolver.geometry import Grid
 from warpsolver.mappings import Mapping
 from warpsolver.mappings.on_grids import displacement, displacement_in_blocks
@@ -65,3 +66,5 @@ def _fill_nodes(mapping: Mapping, grid: Grid, out: Array, progress: Progress) ->
         out[box] = values
     if isinstance(grid, TransformGrid):
         out[np.unravel_index(grid.leaning.places, grid.shape)] += grid.leaning.shifts
+        if grid.rounding:
+            round_to_multiples(out, grid.rounding)

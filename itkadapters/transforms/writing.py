@@ -1,5 +1,6 @@
 """Writing transforms and fields so that SimpleITK, ITK and Slicer read them alike. Callers stage the files."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -8,12 +9,15 @@ import SimpleITK as sitk
 
 from itkadapters.images import filled_image, grid_of
 from itkadapters.images.itk_io import quiet_itk
+from itkadapters.images.statements import state
 from itkadapters.images.writing import NIFTI_SUFFIXES, write_image
-from warpsolver.basics import OutputError, list_in_words
+from itkadapters.transforms.compressed_hdf5 import compressed_hdf5
+from warpsolver.basics import MissingPackageError, OutputError, list_in_words
 from warpsolver.geometry import Grid
 
 _FIELD_SUFFIXES = (".nrrd", ".mha", *NIFTI_SUFFIXES)
-TRANSFORM_SUFFIXES = (".h5", ".hdf5", ".tfm", ".mat")
+_HDF5_SUFFIXES = (".h5", ".hdf5")
+TRANSFORM_SUFFIXES = (*_HDF5_SUFFIXES, ".tfm", ".mat")
 _HDF5_OVERHEAD_BYTES, _TRIAL_BLOCK_BYTES = 1 << 16, 1 << 18
 
 
@@ -22,6 +26,10 @@ def write_transform(transform: sitk.Transform, path: str | os.PathLike[str]) -> 
     if path.suffix not in TRANSFORM_SUFFIXES:
         raise OutputError(f"{path.name} cannot hold a transform; give it the suffix .h5, .tfm or .mat.")
     try:
+        if path.suffix in _HDF5_SUFFIXES and isinstance(transform, sitk.DisplacementFieldTransform):
+            with contextlib.suppress(MissingPackageError):  # as in Slicer, where the file is only larger
+                path.write_bytes(compressed_hdf5(transform))
+                return
         _try_room(path, 8 * transform.GetNumberOfParameters() + _HDF5_OVERHEAD_BYTES)
         with quiet_itk():
             sitk.WriteTransform(transform, str(path))
@@ -51,17 +59,19 @@ def check_field_path(path: str | os.PathLike[str], grid: Grid) -> None:
 
 
 def write_field(field: sitk.Image, path: str | os.PathLike[str]) -> None:
-    """Write LPS vectors. A 2D field becomes one slice with three components, since Slicer misreads two."""
+    """Write vectors that are read back as LPS. A 2D field becomes one slice of 3D ones, or Slicer would misread it."""
     grid = grid_of(field)
     check_field_path(path, grid)
-    vectors = sitk.GetArrayViewFromImage(field)
-    if Path(path).name.lower().endswith(NIFTI_SUFFIXES) and np.isnan(vectors.min()):
+    vectors, is_nifti = sitk.GetArrayViewFromImage(field), Path(path).name.lower().endswith(NIFTI_SUFFIXES)
+    if is_nifti and np.isnan(vectors.min()):
         raise OutputError(
             f"The field is undefined at some voxels, which ITK would read from {Path(path).name} as no displacement; "
             "use .nrrd instead."
         )
     if grid.dimension == 2:
         field = filled_image(_as_volume(grid), 3, lambda out: np.copyto(out[0, :, :, :2], vectors), vectors.dtype)
+    if is_nifti:
+        state(field, components="vector")  # Slicer warns of any intent but a displacement's
     write_image(field, path)
 
 

@@ -77,7 +77,7 @@ def _on_reach(warp: Warp, region: Region, voxel_side: float) -> list[Finding]:
 
 def _on_transform(nodes: TransformGrid) -> list[Finding]:
     sentence = (
-        f"Between its nodes the stored transform is up to {millimetres(nodes.error)} from the warp, more than a "
-        "quarter of a voxel; a smaller field spacing brings it closer."
+        f"Between its nodes the stored transform is up to {millimetres(nodes.error)} from the warp, more than the "
+        f"usual {millimetres(nodes.allowed_error)}; a smaller field spacing brings it closer."
     )
     return [Finding("coarse-transform", sentence, "warning")] if nodes.error > nodes.allowed_error else []

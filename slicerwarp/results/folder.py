@@ -109,9 +109,10 @@ def _write_images(contents: Contents, folder: Path, image_format: str, progress:
     registration = contents.registration
     progress("", 0)
 
-    def write(image: sitk.Image, name: str, formats: tuple[str, ...]) -> None:
+    def write(image: sitk.Image, name: str, formats: tuple[str, ...], compress: bool = False) -> None:
         usual = default_suffix(image, registration.fixed.is_picture)
-        write_image(image, folder / (name + (f".{image_format}" if image_format in formats else usual)))
+        suffix = f".{image_format}" if image_format in formats else usual
+        write_image(image, folder / (name + suffix), compress=compress)
 
     if image_format == "dicom":
         sources = {"fixed": registration.fixed, "moving": registration.moving}
@@ -126,9 +127,9 @@ def _write_images(contents: Contents, folder: Path, image_format: str, progress:
         write(registration.image, "registered", (*_VOLUME_FORMATS, "png", "tif"))
     progress("", 0.3)
     if contents.error_map is not None:
-        write(contents.error_map, "error_map", _VOLUME_FORMATS)
+        write(contents.error_map, "error_map", _VOLUME_FORMATS, compress=True)
     progress("", 0.65)
-    write(contents.jacobian_map, "jacobian_map", _VOLUME_FORMATS)
+    write(contents.jacobian_map, "jacobian_map", _VOLUME_FORMATS, compress=True)
     if maps := registration.matching.maps:
         for name, image in maps._asdict().items():
             write_image(image, folder / f"agreement_{name}.nrrd")  # ITK reads a NIfTI file's NaN as 0

@@ -57,7 +57,7 @@ class Result:
 
     @property
     def transform(self) -> sitk.DisplacementFieldTransform:
-        """Fixed to moving, over the whole fixed image, within a quarter of a voxel of the warp."""
+        """Fixed to moving, over the whole fixed image, within 0.25 mm and a quarter voxel of the warp."""
         return self._part("transform")
 
     @property

@@ -18,3 +18,9 @@ def round_to_bits(values: Array, bits: int) -> None:
         words[run] &= ~np.uint32((1 << dropped) - 1)
 
     for_each(round_run, runs(len(words), _RUN))
+
+
+def round_to_multiples(values: Array, step: float) -> None:
+    """Change a contiguous array in place. Only a power of two as the `step` leaves zeros in the low bits."""
+    flat = values.reshape(-1)
+    for_each(lambda run: np.multiply(np.rint(flat[run] / step), step, out=flat[run]), runs(len(flat), _RUN))

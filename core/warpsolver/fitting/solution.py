@@ -1,7 +1,7 @@
 """A fitted warp, with all that is known about it."""
 
-from dataclasses import dataclass, fields, replace
 from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
