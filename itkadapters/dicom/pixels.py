@@ -102,7 +102,10 @@ def _rescaled(stored: Array, slopes: Array, intercepts: Array) -> Array:
         )
     values = np.empty(stored.shape, dtype)
     for k, (slope, intercept) in enumerate(zip(slopes, intercepts, strict=True)):
-        values[k] = stored[k] * slope + intercept
+        if slope == 1 and dtype.kind == "i" and abs(intercept) <= np.iinfo(dtype).max:  # as in nearly every CT
+            np.add(stored[k], int(intercept), out=values[k], dtype=dtype, casting="unsafe")
+        else:
+            values[k] = stored[k] * slope + intercept
     return values
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import os
 import struct
 import zlib
 from collections import deque
@@ -10,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, BinaryIO
 
+from warpsolver.basics.threads import thread_limit
+
 _BLOCK_BYTES = 1 << 20
-_MOST_THREADS = 8
 _LEVEL = 1
 _EITHER_HEADER = 32
 # Deflate is slowest where it gains least, as on the low bytes of smooth float maps; such blocks are stored as they are.
@@ -44,7 +44,7 @@ def inflated(file: BinaryIO, most_bytes: int) -> Iterator[bytes]:
 
 def write_gzip(pieces: Iterable[memoryview], file: BinaryIO) -> None:
     """Write the concatenation of `pieces`. A few blocks at a time are deflated in parallel, into one stream."""
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = thread_limit()
     checksum = length = 0
     pending: deque[Future[bytes]] = deque()
     file.write(_GZIP_HEADER)

@@ -6,12 +6,14 @@ import numpy as np
 import SimpleITK as sitk
 
 from itkadapters.images.gaps import gaps_of
+from itkadapters.images.geometry import image_on
 from itkadapters.images.labels import content_of
 from itkadapters.images.limits import check_size
 from itkadapters.images.loaded import Alteration
 from itkadapters.images.statements import Statements, attach
 from warpsolver.basics import Finding
 from warpsolver.basics.arrays import Array, lengths
+from warpsolver.geometry import Grid
 
 # Headers round positions, some to a tenth of a millimetre. Smaller irregularities are left alone.
 POSITION_TOLERANCE_MM = 0.1
@@ -66,10 +68,7 @@ def volume_from_slices(
         voxels, corner = _regrid(voxels, in_plane, shifts, depths, new_depths, stated, subject)
         origin = origin + direction[:, :2] @ corner
 
-    image = sitk.GetImageFromArray(voxels, isVector=voxels.ndim == 4)
-    image.SetOrigin(origin.tolist())
-    image.SetSpacing(spacing.tolist())
-    image.SetDirection(direction.ravel().tolist())
+    image = image_on(Grid(voxels.shape[2::-1], origin, spacing, direction), voxels)
     attach(image, stated)
     return image, tuple(findings)
 

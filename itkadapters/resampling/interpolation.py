@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from warpsolver.basics.arrays import Array
+from warpsolver.fields.blending import blend
 
 Reader = Callable[[Array, Array, Array], None]
 
@@ -50,20 +51,8 @@ def read_linear(voxels: Array, indices: Array, out: Array) -> None:
     axes = [axis for axis, count in enumerate(shape) if count > 1]
     steps = [(math.prod(voxels.shape[axis + 1 :]), indices[axis]) for axis in axes]
     for component in range(voxels.shape[-1]):
-        values = _blend(voxels.reshape(-1)[component:], positions, steps)
+        values = blend(voxels.reshape(-1)[component:], positions, steps)
         store(values, out[..., component], may_overshoot=out.itemsize == 8)
-
-
-def _blend(flat: Array, positions: Array, steps: list[tuple[int, Array]]) -> Array:
-    """Interpolate along each axis, given as its stride and the fractions of the way to the next voxel."""
-    if not steps:
-        return flat.take(positions, mode="clip").astype(np.result_type(flat, np.float32), copy=False)
-    (stride, fractions), *rest = steps
-    low, high = _blend(flat, positions, rest), _blend(flat[stride:], positions, rest)
-    high -= low
-    high *= fractions
-    high += low
-    return high
 
 
 def read_bspline(voxels: Array, indices: Array, out: Array) -> None:

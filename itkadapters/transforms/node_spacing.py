@@ -18,6 +18,7 @@ _ROUNDING_SHARE = 1 / 15  # of what is allowed, at most, from one rounded value 
 _WORTH_ROUNDING = 1 << 16  # nodes
 _PROBED_SHARE = 0.9  # of what is allowed: the probes need not hit the worst point
 _FINER = 1.06  # from one spacing tried to the next
+_FAR_TOO_COARSE, _LEAP = 2, 0.2  # the error falls no faster than the fifth power of the spacing
 _FEW_NODES = 1 << 21  # 50 MB as a transform; with more, nodes lean towards the cones to save on them
 _ALWAYS_AFFORDABLE_NODES = 1 << 24  # 400 MB as a transform
 _MOST_NODES = 1 << 28  # 6 GiB as a transform
@@ -38,7 +39,8 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
     """The coarsest nodes over all of `grid`'s voxels that keep the warp to 0.25 mm and a quarter of a voxel.
 
     If that takes more nodes than a large image has voxels, the nodes are the voxel centres, with one more all round:
-    the image is then resampled as by the warp, and `error` says what is lost between voxels. `spacing` overrides the choice.
+    the image is then resampled as by the warp, and `error` says what is lost between voxels.
+    `spacing` overrides the choice.
     """
     side = float(grid.spacing.min())
     allowed = float(np.clip(_ALLOWED_MM, _LEAST_SHARE * side, _ALLOWED_SHARE * side))
@@ -65,6 +67,7 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
             leaning = probes.leaning(tried, limit)
         if (error := probes.worst_error(tried, leaning, stop_above=limit)) <= limit:
             return chosen(tried, error, rounding, leaning)
+        step /= (error / limit) ** _LEAP if error > _FAR_TOO_COARSE * limit else 1
         while _spanning(grid, step).size == nodes.size:
             step /= _FINER
     size = tuple(count + 2 for count in grid.size)

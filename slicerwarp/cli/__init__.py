@@ -9,6 +9,7 @@ import click
 from slicerwarp.cli.apply import apply
 from slicerwarp.cli.batch import batch
 from slicerwarp.cli.fit import compare, fit
+from slicerwarp.cli.process import tune_process
 from slicerwarp.cli.register import register, sample
 from slicerwarp.version import __version__
 from warpsolver.basics import SlicerWarpError
@@ -24,6 +25,8 @@ def commands() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    if arguments is None:
+        tune_process()
     try:
         status = commands.main(arguments, prog_name="slicerwarp", standalone_mode=False)
     except click.ClickException as error:

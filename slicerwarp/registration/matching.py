@@ -97,7 +97,7 @@ def match(
     request: Request, subject: Subject, pairs: Pairs, warp: Warp, check: FoldCheck, units: Units, progress: Progress
 ) -> tuple[Warp, FoldCheck, Matching]:
     progress("Comparing the images", 0)
-    solution, asked = check_warp(warp), request.refine != "off" and not request.warp
+    solution, asked = check_warp(warp), request.refines
     earlier = next((each for each in warp.findings if each.code in ("refined", "not-refined")), None)
     fixed, moving = subject.fixed, subject.moving
     box = _box_around(subject.body, subject.grid, np.vstack([warp.fixed_points, solution.pairs.anchors]))

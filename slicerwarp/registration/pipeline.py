@@ -1,6 +1,8 @@
 """The stages in their order, and all that a finished registration knows."""
 
+import contextlib
 import dataclasses
+from functools import partial
 
 import SimpleITK as sitk
 
@@ -17,6 +19,7 @@ from slicerwarp.registration.request import Request
 from slicerwarp.registration.verdict import units_of
 from slicerwarp.warps.warp import Warp, check_warp
 from warpsolver.basics import Finding, InputError, Progress, share_of
+from warpsolver.basics.background import in_background
 from warpsolver.basics.progress import in_stages
 from warpsolver.folds.check import FoldCheck
 from warpsolver.geometry import Region
@@ -71,19 +74,26 @@ def run_registration(request: Request, progress: Progress) -> Registration:
     subject, cut = subject.without_cutouts(warp.unrefined)
     warp = earlier or reconsider(request, subject, pairs, warp, step["reconsider"])
     warp, fold_check = stages.unfold(request, warp, Region(grid), step["unfold"])
-    warp, fold_check, matching = match(request, subject, pairs, warp, fold_check, units_of(warp, moving), step["match"])
-    mapping = check_warp(warp).mapping
-    nodes = transform_grid(mapping, grid, request.field_spacing)
-    image, resampled = resample(
-        moving.image,
-        mapping,
-        grid,
-        interpolation=request.interpolation,
-        background=request.background,
-        modality=moving.modality,
-        progress=step["resample"],
-    )
-    concerns, judged = judge(warp, checks, nodes, region, min(moving.image.GetSpacing()))
+
+    def resampled_by(warp: Warp, progress: Progress) -> tuple[sitk.Image, list[Finding]]:
+        return resample(
+            moving.image,
+            check_warp(warp).mapping,
+            grid,
+            interpolation=request.interpolation,
+            background=request.background,
+            modality=moving.modality,
+            progress=progress,
+        )
+
+    with contextlib.ExitStack() as side_work:
+        # A warp that matching will not change is applied meanwhile.
+        started = None if request.refines else side_work.enter_context(in_background(partial(resampled_by, warp)))
+        units = units_of(warp, moving)
+        warp, fold_check, matching = match(request, subject, pairs, warp, fold_check, units, step["match"])
+        nodes = transform_grid(check_warp(warp).mapping, grid, request.field_spacing)
+        concerns, judged = judge(warp, checks, nodes, region, min(moving.image.GetSpacing()))
+        image, resampled = (started or partial(resampled_by, warp))(step["resample"])
     findings = [*images.findings, *(finding for each in (mask, ignore) if each for finding in each.findings)]
     findings += [*warp.findings, *cut, *matching.findings, *resampled, *judged]
     return Registration(

@@ -72,6 +72,11 @@ class Request:
             raise OptionError("Check points come in pairs; give both --check-fixed and --check-moving.")
 
     @property
+    def refines(self) -> bool:
+        """Whether the images may change the warp."""
+        return self.refine != "off" and not self.warp
+
+    @property
     def paths(self) -> list[PathLike]:
         """The inputs that are files, which no output may replace."""
         inputs = [each for side in (self.fixed, self.moving) for each in (side.image, side.points, side.checks)]

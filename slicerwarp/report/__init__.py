@@ -1,20 +1,15 @@
 """The report, as one self-contained page."""
 
-import SimpleITK as sitk
+from collections.abc import Callable
 
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
+from slicerwarp.report.extracts import Extracts
 from warpsolver.basics import Progress, import_optional, share_of
-from warpsolver.matching.partners import Partners
 
 
 def render_report(
-    registration: Registration,
-    summary: Summary,
-    error_map: sitk.Image | None,
-    jacobian_map: sitk.Image,
-    partners: Partners,
-    progress: Progress,
+    registration: Registration, summary: Summary, extracts: Callable[[], Extracts], progress: Progress
 ) -> str:
     """Needs jinja2 and matplotlib, which Slicer does not bundle. Safe to call from any thread."""
     progress = share_of(progress, 0, 1, "Drawing the report")
@@ -24,4 +19,4 @@ def render_report(
     from slicerwarp.report.page import render_page
     from slicerwarp.report.scene import Scene
 
-    return render_page(Scene(registration, summary, error_map, jacobian_map), partners, progress)
+    return render_page(Scene(registration, summary, extracts), progress)

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from slicerwarp.registration.summary_format import CheckFigures
-from slicerwarp.report.drawing import BLUE, GREY, INK, NARROW, ORANGE, new_figure
+from slicerwarp.report.drawing import BLUE, GREY, INK, ORANGE, new_figure
+from slicerwarp.report.planes import NARROW
 from slicerwarp.report.scene import Scene
 from warpsolver.models.estimator import ScoreCurve
 

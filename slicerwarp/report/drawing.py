@@ -17,18 +17,16 @@ from matplotlib.text import Text
 from PIL import Image
 
 from itkadapters.files.text import one_line
-from slicerwarp.report.planes import Plane
+from slicerwarp.report.planes import Plane, figure_width, panel_pixels
 from warpsolver.basics.arrays import Array
 
 INK, ORANGE, BLUE, GREY, YELLOW = "#1c2430", "#d55e00", "#0072b2", "#66707d", "#ffe100"
 HALO: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=2.4, foreground="black")]
 
-WIDE, NARROW = 1440, 720  # pixels
 _DPI = 144
 _FONT = "DejaVu Sans"  # comes with matplotlib
 _LONGEST_LABEL = 26
-_SIDE, _TOP, _BOTTOM, _KEY = 34, 62, 40, 92  # margins around a panel, and the strip for a colour bar, in pixels
-_TALLEST_PANEL = 620
+_TOP, _BOTTOM, _KEY = 62, 40, 92  # margins above and below a panel, and the strip for a colour bar, in pixels
 
 
 def new_figure(width: int, height: int) -> Figure:
@@ -38,8 +36,10 @@ def new_figure(width: int, height: int) -> Figure:
 
 
 def picture_of(figure: Figure) -> Image.Image:
-    for text in figure.findobj(Text):
-        text.set(usetex=False, parse_math=False, fontfamily=_FONT)
+    # Searching hidden axes would make their ticks, which takes as long as all the drawing.
+    for axes in figure.axes:
+        for text in axes.findobj(Text) if axes.axison else axes.texts:
+            text.set(usetex=False, parse_math=False, fontfamily=_FONT)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
@@ -95,10 +95,8 @@ class Sheet:
     """
 
     def __init__(self, planes: Sequence[Plane], unit: str, unit_length: float, key: bool = False) -> None:
-        self.width = NARROW if len(planes) == 1 else WIDE
-        sides, room = np.array([plane.sides for plane in planes]), self.width - 2 * _SIDE * len(planes)
-        scale = min(room / sides[:, 0].sum(), _TALLEST_PANEL / sides[:, 1].max())
-        pixels = np.maximum(np.round(sides * scale).astype(int), 1)
+        self.width, (sizes, scale) = figure_width(planes), panel_pixels(planes)
+        pixels = np.array(sizes)
         top = _TOP if planes[0].letters else _BOTTOM // 3
         bottom = _BOTTOM + 18 * bool(planes[0].letters)
         floor, tallest = _KEY * key, int(pixels[:, 1].max())
@@ -107,7 +105,8 @@ class Sheet:
         self._frame = self.axes_at(0, floor, self.width, self.height - floor)
         self._frame.set(xlim=(0, self.width), ylim=(floor, self.height), facecolor="black", xticks=[], yticks=[])
         gap, left = (self.width - int(pixels[:, 0].sum())) // (2 * len(planes)), 0
-        self.panels = []
+        self.panels: list[Panel] = []
+        self._key: Axes | None = None
         for plane, (columns, rows) in zip(planes, pixels.tolist(), strict=True):
             box = left + gap, floor + bottom + (tallest - rows) // 2, columns, rows
             axes = self.axes_at(*box)
@@ -121,13 +120,19 @@ class Sheet:
             left += columns + 2 * gap
         self._draw_scale_bar(scale * unit_length, unit, floor + 17)
 
+    def wipe(self) -> None:
+        """Remove what was painted on the panels, and the colour bar."""
+        for axes in self.figure.axes[1:]:
+            for artist in [*axes.images, *axes.lines, *axes.collections, *axes.texts]:
+                artist.remove()
+
     def axes_at(self, left: float, bottom: float, width: float, height: float) -> Axes:
         return self.figure.add_axes((left / self.width, bottom / self.height, width / self.width, height / self.height))
 
     def draw_key(self, colours: Array, labels: Mapping[float, str], title: str) -> None:
         """A colour bar of equal bands, with labels at positions that count bands from the left."""
         width = min(self.width - 80, 760)
-        axes = self.axes_at((self.width - width) / 2, 58, width, 22)
+        axes = self._key = self._key or self.axes_at((self.width - width) / 2, 58, width, 22)
         axes.imshow(colours[None], origin="upper", extent=(0, len(colours), 0, 1), aspect="auto", interpolation="none")
         axes.set_axis_off()
         style: dict[str, Any] = {"ha": "center", "va": "top", "size": 9, "color": INK}

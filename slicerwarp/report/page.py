@@ -12,10 +12,12 @@ import numpy as np
 
 from itkadapters.files.text import one_line
 from slicerwarp.registration.summary_format import CheckFigures
-from slicerwarp.report.drawing import NARROW, data_address, picture_of
+from slicerwarp.report.drawing import data_address, picture_of
 from slicerwarp.report.figures import plates
+from slicerwarp.report.planes import NARROW
 from slicerwarp.report.scene import Scene
 from slicerwarp.report.viewer.content import viewer_content
+from slicerwarp.report.viewer.layers import image_layers
 from slicerwarp.warps.warp import check_warp
 from warpsolver.basics import Progress, share_of
 from warpsolver.basics.arrays import lengths
@@ -23,7 +25,7 @@ from warpsolver.matching.partners import Partners
 
 MOST_ROWS = 150
 _SCRIPTS = "viewer/painting.js", "viewer/marks.js", "viewer/controls.js"  # joined into one, in this order
-_PLATES_SHARE = 0.6  # of the time
+_IMAGES_SHARE = 0.3  # of the time
 
 
 class Headline(NamedTuple):
@@ -42,10 +44,11 @@ class LandmarkRow(NamedTuple):
     status: str
 
 
-def render_page(scene: Scene, partners: Partners, progress: Progress) -> str:
+def render_page(scene: Scene, progress: Progress) -> str:
     summary, figures, to_draw = scene.summary, [], plates(scene)
+    images = image_layers(scene, share_of(progress, 0, _IMAGES_SHARE))
     for done, plate in enumerate(to_draw):
-        progress("", _PLATES_SHARE * done / len(to_draw))
+        share_of(progress, _IMAGES_SHARE, 1)("", done / len(to_draw))
         picture = picture_of(plate.draw())
         address = data_address(picture, "jpeg", quality=90, subsampling=0)
         figures.append(plate._asdict() | {"address": address, "narrow": picture.width == NARROW})
@@ -67,13 +70,13 @@ def render_page(scene: Scene, partners: Partners, progress: Progress) -> str:
         traits=check_warp(scene.registration.warp).traits,
         refined=scene.registration.warp.refined,
         figures=figures,
-        viewer=viewer_content(scene, share_of(progress, _PLATES_SHARE, 1)),
+        viewer={"images": images, **viewer_content(scene)},
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         headline=_headline(scene),
         warnings=[each["sentence"] for each in unsaid if each["severity"] == "warning"],
         notes=[each["sentence"] for each in unsaid if each["severity"] != "warning"],
-        landmark_rows=_landmark_rows(scene, partners),
+        landmark_rows=_landmark_rows(scene, scene.extracts().partners),
         check_rows=_check_rows(summary["check_points"]),
     )
     progress("", 1)

@@ -97,8 +97,9 @@ def grid_step(scene: Scene, longest_side: float) -> float:
 
 
 def paint_error(scene: Scene, panel: Panel) -> None:
-    radii = cut(scene.error_map, panel.plane, panel.pixels, smooth=False)[..., 0]
-    panel.show(error_bands(scene).paint(radii, scene.signal("fixed", panel)))
+    radii = scene.extracts().error_map
+    assert radii
+    panel.show(error_bands(scene).paint(radii.on(panel.plane), scene.signal("fixed", panel)))
     _outline_mask(scene, panel)
     _mark_landmarks(scene, panel)
     if best := scene.summary["region"]["next_landmark"]:
@@ -117,8 +118,7 @@ def paint_landmarks(scene: Scene, panel: Panel) -> None:
 
 
 def paint_jacobian(scene: Scene, panel: Panel) -> None:
-    determinants = cut(scene.jacobian_map, panel.plane, panel.pixels, smooth=False)[..., 0]
-    determinants *= -1 if scene.registration.fold_check.mirrored else 1
+    determinants = scene.extracts().jacobian_map.on(panel.plane) * (-1 if scene.registration.fold_check.mirrored else 1)
     panel.show(jacobian_bands(scene).paint(determinants, scene.signal("fixed", panel)))
     _mark_folds(scene, panel)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,9 @@ _OPPOSITE = str.maketrans("LRPASI", "RLAPIS")
 _OBLIQUE = math.sin(math.radians(15))
 _MOST_SUBSAMPLES = 3  # along each side of a screen pixel
 
+WIDE, NARROW = 1440, 720  # of a figure, in pixels
+_SIDE, _TALLEST_PANEL = 34, 620  # the margin beside a panel, and its height at most
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:
@@ -39,6 +43,11 @@ class Plane:
     @property
     def sides(self) -> Array:
         return np.asarray(self.upper - self.lower)
+
+    @property
+    def key(self) -> bytes:
+        """Equal for planes that lie alike."""
+        return np.vstack([self.centre, self.axes]).tobytes() + np.vstack([self.lower, self.upper]).tobytes()
 
     def project(self, points: Array) -> Array:
         return np.asarray((points - self.centre) @ self.axes.T)
@@ -112,6 +121,17 @@ def _stated_letters(picture: LoadedImage) -> tuple[str, ...]:
     if len(sides) != 2 or not all(0 < len(side) <= 3 and set(side) <= set("LRPAHF") for side in sides):
         return ()
     return _both_ends(*(side.replace("H", "S").replace("F", "I") for side in sides))
+
+
+def figure_width(planes: Sequence[Plane]) -> int:
+    return NARROW if len(planes) == 1 else WIDE
+
+
+def panel_pixels(planes: Sequence[Plane]) -> tuple[list[tuple[int, int]], float]:
+    """The columns and rows of each plane when they stand side by side at one scale; and that scale."""
+    sides, room = np.array([plane.sides for plane in planes]), figure_width(planes) - 2 * _SIDE * len(planes)
+    scale = float(min(room / sides[:, 0].sum(), _TALLEST_PANEL / sides[:, 1].max()))
+    return [(max(round(width), 1), max(round(height), 1)) for width, height in (sides * scale).tolist()], scale
 
 
 def cut(image: sitk.Image, plane: Plane, pixels: tuple[int, int], smooth: bool = True) -> Array:

@@ -4,6 +4,8 @@ import contextlib
 import dataclasses
 import glob
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,22 +25,26 @@ from slicerwarp.carrying.workflow import carry_with_result, files_of
 from slicerwarp.inputs.reading import PathLike
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import Summary
+from slicerwarp.report.extracts import Extracts, MapExtract
 from slicerwarp.results.file_names import CARRIED, IMAGE_FORMATS, RESULT_ENTRIES
 from slicerwarp.results.landmark_table import write_landmark_table
 from slicerwarp.warps.warp import check_warp
 from warpsolver.basics import Finding, MissingPackageError, OutputError, Progress, check_choice, share_of
+from warpsolver.basics.background import in_background
 from warpsolver.matching.partners import Partners
 
 _VOLUME_FORMATS = ("nii.gz", "nii", "nrrd", "mha")
 
 
 class Contents(NamedTuple):
+    """The large parts are made only when they are written, so that no two need be in memory together."""
+
     registration: Registration
-    transform: sitk.DisplacementFieldTransform
-    error_map: sitk.Image | None
-    jacobian_map: sitk.Image
-    partners: Partners
     summary: Summary
+    transform: Callable[[Progress], sitk.DisplacementFieldTransform]
+    error_map: Callable[[Progress], sitk.Image | None]
+    jacobian_map: Callable[[Progress], sitk.Image]
+    partners: Callable[[Progress], Partners]
 
 
 def check_folder(
@@ -74,12 +80,12 @@ def write_folder(
             findings += carry_with_result(registration.warp, registration.fixed, things, staged / CARRIED, step)
             names = sorted(entry.name for entry in (staged / CARRIED).iterdir())
             contents = contents._replace(summary=contents.summary | {"carried": names})
-        _write_images(contents, staged, image_format, share_of(progress, 0, 0.45, "Writing the images"))
-        write_transform(contents.transform, staged / "transform.h5")
-        registration.warp.save(staged / "warp.json")
-        write_landmark_table(registration.warp, contents.partners, staged / "landmarks.csv")
         contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
-        findings += _write_summary_and_report(contents, findings, staged, share_of(progress, 0.45, 0.9))
+        # The maps are arithmetic, which lets go of the interpreter; the report hardly does. So they go side by side.
+        with in_background(partial(_write_maps_and_table, contents, staged, image_format)) as extracts:
+            _write_image_and_warp(contents, staged, image_format, share_of(progress, 0, 0.25, "Writing the images"))
+            findings += _write_summary_and_report(contents, findings, staged, extracts, share_of(progress, 0.25, 0.8))
+            extracts(share_of(progress, 0.8, 0.9))
         if field is not None:
             staged_field = staged_field or _place_within(field, folder, staged)
             mapping, grid = check_warp(registration.warp).mapping, grid_of(registration.fixed.image)
@@ -105,38 +111,54 @@ def _place_within(field: PathLike, folder: PathLike, staged: Path) -> Path:
     return path
 
 
-def _write_images(contents: Contents, folder: Path, image_format: str, progress: Progress) -> None:
-    registration = contents.registration
-    progress("", 0)
+def _path_for(image: sitk.Image, name: Path, image_format: str, is_picture: bool) -> Path:
+    return name.with_suffix(default_suffix(image, is_picture) if image_format == "auto" else f".{image_format}")
 
-    def write(image: sitk.Image, name: str, formats: tuple[str, ...], compress: bool = False) -> None:
-        usual = default_suffix(image, registration.fixed.is_picture)
-        suffix = f".{image_format}" if image_format in formats else usual
-        write_image(image, folder / (name + suffix), compress=compress)
 
+def _write_image_and_warp(contents: Contents, folder: Path, image_format: str, progress: Progress) -> None:
+    registration, transform = contents.registration, contents.transform(share_of(progress, 0, 0.3))
+    write_transform(transform, folder / "transform.h5")
+    registration.warp.save(folder / "warp.json")
+    progress("", 0.5)
     if image_format == "dicom":
         sources = {"fixed": registration.fixed, "moving": registration.moving}
-        step = share_of(progress, 0, 0.3)
+        step = share_of(progress, 0.5, 1)
         write_registered_series(registration.image, folder / "registered", **sources, progress=step)
         path = folder / "registration.dcm"
         if (matrix := check_warp(registration.warp).mapping.homogeneous_matrix) is not None:
             write_linear_registration(matrix, path, **sources)
         else:
-            write_spatial_registration(contents.transform.GetDisplacementField(), path, **sources)
+            write_spatial_registration(transform.GetDisplacementField(), path, **sources)
     else:
-        write(registration.image, "registered", (*_VOLUME_FORMATS, "png", "tif"))
-    progress("", 0.3)
-    if contents.error_map is not None:
-        write(contents.error_map, "error_map", _VOLUME_FORMATS, compress=True)
-    progress("", 0.65)
-    write(contents.jacobian_map, "jacobian_map", _VOLUME_FORMATS, compress=True)
+        image = registration.image
+        write_image(image, _path_for(image, folder / "registered", image_format, registration.fixed.is_picture))
     if maps := registration.matching.maps:
         for name, image in maps._asdict().items():
             write_image(image, folder / f"agreement_{name}.nrrd")  # ITK reads a NIfTI file's NaN as 0
 
 
+def _write_maps_and_table(contents: Contents, folder: Path, image_format: str, progress: Progress) -> Extracts:
+    registration, map_format = contents.registration, image_format if image_format in _VOLUME_FORMATS else "auto"
+
+    def written(image: sitk.Image, name: str) -> MapExtract:
+        write_image(image, _path_for(image, folder / name, map_format, registration.fixed.is_picture), compress=True)
+        return MapExtract(image, registration)
+
+    def error_map() -> MapExtract | None:
+        image = contents.error_map(share_of(progress, 0.3, 0.7))
+        return None if image is None else written(image, "error_map")
+
+    partners = contents.partners(share_of(progress, 0, 0.3))
+    write_landmark_table(registration.warp, partners, folder / "landmarks.csv")
+    return Extracts(partners, error_map(), written(contents.jacobian_map(share_of(progress, 0.7, 1)), "jacobian_map"))
+
+
 def _write_summary_and_report(
-    contents: Contents, findings: tuple[Finding, ...], folder: Path, progress: Progress
+    contents: Contents,
+    findings: tuple[Finding, ...],
+    folder: Path,
+    extracts: Callable[[Progress], Extracts],
+    progress: Progress,
 ) -> tuple[Finding, ...]:
     """Returns the findings that this adds."""
     from slicerwarp.report import render_report
@@ -147,15 +169,18 @@ def _write_summary_and_report(
         "findings": [*contents.summary["findings"], *(finding.to_data() for finding in findings)],
     }
     added: tuple[Finding, ...] = ()
+    drawn = 0.0
+
+    def note(stage: str, fraction: float) -> None:
+        nonlocal drawn
+        drawn = fraction
+        share_of(progress, 0.4, 1)(stage, fraction)
+
+    def waiting(stage: str, _: float) -> None:
+        note(stage, drawn)
+
     try:
-        page = render_report(
-            contents.registration,
-            summary,
-            contents.error_map,
-            contents.jacobian_map,
-            contents.partners,
-            share_of(progress, 0.4, 1),
-        )
+        page = render_report(contents.registration, summary, lambda: extracts(waiting), note)
         (folder / "report.html").write_text(page, encoding="utf-8")
     except MissingPackageError as error:
         added = (Finding("no-report", f"No report was written. {error}", "warning"),)

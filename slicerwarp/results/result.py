@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import SimpleITK as sitk
@@ -116,14 +116,15 @@ class Result:
         progress = progress or no_progress
         things = existing([carry] if is_path(carry) else carry) if carry else []
         findings = check_folder(self._registration, folder, overwrite, format, field)
-        self.complete(share_of(progress, 0, 0.3))
-        partners = self._part("partners", share_of(progress, 0.3, 0.4))
-        contents = Contents(
-            self._registration, self.transform, self.error_map, self.jacobian_map, partners, self.summary
-        )
-        return write_folder(contents, findings, folder, overwrite, format, field, things, share_of(progress, 0.4, 1))
+        summary = self._part("summary", share_of(progress, 0, 0.1))
+        large = {name: partial(self._unkept, name) for name in ("transform", "error_map", "jacobian_map")}
+        contents = Contents(self._registration, summary, partners=partial(self._part, "partners"), **large)
+        return write_folder(contents, findings, folder, overwrite, format, field, things, share_of(progress, 0.1, 1))
 
     def _part(self, name: str, progress: Progress = no_progress) -> Any:
+        return self._made.setdefault(name, self._unkept(name, progress))
+
+    def _unkept(self, name: str, progress: Progress) -> Any:
         known = self._registration
         makers: dict[str, Callable[[], Any]] = {
             "transform": lambda: to_sitk(check_warp(self.warp).mapping, known.nodes, progress=progress),
@@ -132,9 +133,7 @@ class Result:
             "partners": lambda: landmark_partners(known, progress),
             "summary": lambda: summarise(known, progress),
         }
-        if name not in self._made:
-            self._made[name] = makers[name]()
-        return self._made[name]
+        return self._made[name] if name in self._made else makers[name]()
 
 
 def _error_map_if_known(registration: Registration, progress: Progress) -> sitk.Image | None:

@@ -1,5 +1,6 @@
 """Sharing work among threads. Results never depend on the number of threads."""
 
+import contextlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,8 +19,22 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4  # more only queue for the interpreter lock
 
 
+_further_lines: list[int] = []  # of work, besides the caller's own; a list, since appending needs no lock
+
+
+@contextlib.contextmanager
+def lines_of_work(change: int) -> Iterator[None]:
+    """Count one more while it runs beside the caller's, or one less while the caller waits for it."""
+    _further_lines.append(change)
+    try:
+        yield
+    finally:
+        _further_lines.remove(change)
+
+
 def thread_limit() -> int:
-    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_THREADS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores - max(sum(_further_lines), 0), _MOST_THREADS))
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

@@ -24,7 +24,10 @@ def bending_matrix(kernel: Kernel, centres: Array) -> Array:
     # The energy is ∫(Δf)², and a B-spline correlated with itself is the B-spline of twice the order on the same knots.
     doubled = Lobachevsky(order=2 * kernel.order, width=kernel.scale * math.sqrt(2))
     height = _area(kernel) ** 2 / _area(doubled)
-    factors = [{k: doubled.factor(np.subtract.outer(x, x), k) for k in (0, 2, 4)} for x in centres.T]
+    factors = []
+    for coordinates in centres.T:
+        x, rows = np.unique(coordinates, return_inverse=True)  # a lattice has few
+        factors.append({k: doubled.factor(np.subtract.outer(x, x), k)[rows][:, rows] for k in (0, 2, 4)})
     terms = (
         math.prod(factors[axis][2 * pair.count(axis)] for axis in range(d))
         for pair in itertools.product(range(d), repeat=2)

@@ -13,7 +13,7 @@ from warpsolver.geometry.boxes import Box, blocks_of, part_of, shape_of
 from warpsolver.mappings.base import Mapping, Target
 
 _STAGE = "Computing the displacement field"
-_BLOCK_BYTES = 144 << 20
+_BLOCK_BYTES = 100 << 20
 
 
 def displacement(

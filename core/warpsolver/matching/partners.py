@@ -45,11 +45,15 @@ class Patches:
         self.t, sides = int(thick.sum()), grid.spacing[thick]
         volume = math.prod((sides * np.array(grid.size)[thick]).tolist())
         self.spacing = max(sides.prod(), volume / most.get(self.t, 1)) ** (1 / max(self.t, 1))
+        self._offsets: dict[tuple[int, int], Array] = {}
 
     def offsets(self, scale: int, reach: int = 0) -> Array:
         """Of the voxels of a patch from its centre; (side, ..., side, d)."""
-        half = _PATCH[self.t] + _RIM + reach
-        return np.asarray(np.moveaxis(np.indices((2 * half + 1,) * self.t) - half, 0, -1) @ self.steps(scale).T)
+        if (scale, reach) not in self._offsets:
+            half = _PATCH[self.t] + _RIM + reach
+            places = np.moveaxis(np.indices((2 * half + 1,) * self.t) - half, 0, -1)
+            self._offsets[scale, reach] = places @ self.steps(scale).T
+        return self._offsets[scale, reach]
 
     def steps(self, scale: int) -> Array:
         return np.asarray(self.axes * self.spacing * 2**scale)

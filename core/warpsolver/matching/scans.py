@@ -9,6 +9,7 @@ import scipy
 
 from warpsolver.basics.arrays import Array
 from warpsolver.basics.threads import for_each, runs
+from warpsolver.fields.blending import blend
 from warpsolver.geometry import Grid, Region
 from warpsolver.geometry.boxes import part_of
 
@@ -61,12 +62,17 @@ class Scan:
     def grey(self, voxels: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
             precision = np.result_type(voxels, np.float32)
-            grey = np.zeros(voxels.shape[:-1], np.float32)
-            for component in np.flatnonzero(self.mix):
+
+            def share(component: int) -> Array:
                 centred = np.subtract(voxels[..., component], self.background[component], dtype=precision)
-                grey += np.multiply(centred, float(self.mix[component]), out=centred)
+                return np.asarray(np.multiply(centred, float(self.mix[component]), out=centred), np.float32)
+
+            grey, *others = map(share, np.flatnonzero(self.mix))
+            for other in others:
+                grey += other
         for low, high in self.padding:
-            grey[(voxels[..., 0] >= low) & (voxels[..., 0] <= high)] = np.nan
+            if (below := voxels[..., 0] <= high).any():
+                grey[below & (voxels[..., 0] >= low)] = np.nan
         if self.has_alpha:
             grey[voxels[..., -1] == 0] = np.nan
         if voxels.dtype.kind == "f":
@@ -103,21 +109,11 @@ def read_framed(values: Array, indices: Array) -> Array:
     flat, out = values.reshape(-1), np.empty(indices.shape[1], np.float32)
     strides = [math.prod(values.shape[axis + 1 :]) for axis in range(values.ndim)]
     last = np.array(values.shape, np.float32)[:, None] - 1
-
-    def blend(first: int, places: Array, fractions: Array, axis: int) -> Array:
-        if axis == values.ndim:
-            return flat[first:].take(places, mode="clip")
-        low, high = (blend(first + step, places, fractions, axis + 1) for step in (0, strides[axis]))
-        high -= low
-        high *= fractions[axis]
-        high += low
-        return high
-
     for run in runs(len(out), _READ_POINTS):
         inside = np.fmin(np.fmax(indices[:, run], 0), last)
         whole = np.minimum(np.floor(inside), last - 1)
         places = sum(along.astype(np.intp) * stride for along, stride in zip(whole, strides, strict=True))
-        out[run] = blend(0, np.asarray(places), inside - whole, 0)
+        out[run] = blend(flat, np.asarray(places), list(zip(strides, inside - whole, strict=True)))
     return out
 
 

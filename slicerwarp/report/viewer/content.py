@@ -1,4 +1,4 @@
-"""All that the viewer's script is given, as plain data. Positions are in LPS, in the fixed space."""
+"""What the script is given besides the images, as plain data. Positions are in LPS, in the fixed space."""
 
 from typing import Any
 
@@ -9,18 +9,16 @@ from itkadapters.images import grid_of
 from slicerwarp.report.panels import nearness
 from slicerwarp.report.planes import Plane
 from slicerwarp.report.scene import Scene
-from slicerwarp.report.viewer.layers import image_layers, map_layers
+from slicerwarp.report.viewer.layers import map_layers
 from slicerwarp.report.viewer.places import worst_spots
 from slicerwarp.report.viewer.volumes import in_3d
-from warpsolver.basics import Progress
 from warpsolver.geometry import Grid
 
 
-def viewer_content(scene: Scene, progress: Progress) -> dict[str, Any]:
+def viewer_content(scene: Scene) -> dict[str, Any]:
     warp, fixed = scene.registration.warp, scene.registration.fixed
     grid, suspects = grid_of(fixed.image), set(warp.suspects)
     return {
-        "images": image_layers(scene, progress),
         "maps": map_layers(scene),
         "views": [_view(plane, grid) for plane in scene.planes],
         "shape": float(np.clip(max(plane.sides[0] / plane.sides[1] for plane in scene.planes), 1, 1.2)),

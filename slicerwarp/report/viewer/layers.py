@@ -10,24 +10,23 @@ from itkadapters.images import grid_of
 from itkadapters.images.sampling import voxels_of
 from itkadapters.resampling.warping import resample
 from slicerwarp.report import panels
+from slicerwarp.report.extracts import Thinned
 from slicerwarp.report.scene import Scene
 from slicerwarp.report.viewer.volumes import Volume, packed, shrink_factors, shrunk_grid, windowed
 from slicerwarp.warps.warp import check_warp
 from warpsolver.basics import Progress, share_of
-from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Grid
 from warpsolver.geometry.boxes import part_of
 from warpsolver.matching.witness import magnification
 
 _IMAGE_BYTES = 10_000_000  # of the page, for all images together
-_MAP_VOXELS = 400_000
 _LEVELS_PER_BAND = 16  # a map holds its place on the colour bar, so that the script can interpolate it
 _UNKNOWN = 255
 
 
 class Map(NamedTuple):
     name: str
-    image: sitk.Image
+    thinned: Thinned
     bands: panels.Bands
     sign: int = 1
 
@@ -103,27 +102,18 @@ def map_layers(scene: Scene) -> list[dict[str, Any]]:
 
 
 def _maps(scene: Scene) -> Iterator[Map]:
-    if scene.has_error_map:
-        yield Map("Error radius", scene.error_map, panels.error_bands(scene))
+    if radii := scene.extracts().error_map:
+        yield Map("Error radius", radii.thinned, panels.error_bands(scene))
     if maps := scene.registration.matching.maps:
-        yield Map("Agreement before", maps.before, panels.AGREEMENT_BANDS)
-        yield Map("Agreement after", maps.after, panels.AGREEMENT_BANDS)
+        yield Map("Agreement before", Thinned.of(maps.before), panels.AGREEMENT_BANDS)
+        yield Map("Agreement after", Thinned.of(maps.after), panels.AGREEMENT_BANDS)
     sign = -1 if scene.registration.fold_check.mirrored else 1
-    yield Map("Jacobian", scene.jacobian_map, panels.jacobian_bands(scene), sign)
+    yield Map("Jacobian", scene.extracts().jacobian_map.thinned, panels.jacobian_bands(scene), sign)
 
 
 def _on_colour_bar(source: Map) -> Volume:
-    grid = grid_of(source.image)
-    coarse = grid.thinned(_MAP_VOXELS)
-    values = source.sign * _at_nodes(source.image, coarse)
-    edges = source.bands.edges
+    values, edges = source.sign * source.thinned.values, source.bands.edges
     edges = np.array([2 * edges[0] - edges[1], *edges, 2 * edges[-1] - edges[-2]])
     places = np.interp(values, edges, np.arange(len(edges))) * _LEVELS_PER_BAND
     levels = np.minimum(places, (len(edges) - 1) * _LEVELS_PER_BAND - 1)
-    return Volume(coarse, np.nan_to_num(levels, nan=_UNKNOWN).astype(np.uint8))
-
-
-def _at_nodes(image: sitk.Image, coarse: Grid) -> Array:
-    """The nearest voxels, for a grid with the same corners."""
-    counts = zip(image.GetSize()[::-1], coarse.shape, strict=True)
-    return np.asarray(voxels_of(image)[np.ix_(*(np.linspace(0, a - 1, b).round().astype(int) for a, b in counts))])
+    return Volume(source.thinned.grid, np.nan_to_num(levels, nan=_UNKNOWN).astype(np.uint8))

@@ -12,7 +12,6 @@ from slicerwarp.report.scene import Scene
 from warpsolver.basics.arrays import Array
 from warpsolver.geometry import Region
 
-_REGION_SAMPLES = 10_000
 _MOSTLY_KNOWN = 0.6
 
 
@@ -28,8 +27,8 @@ def worst_spots(scene: Scene) -> list[Spot]:
         spots.append(Spot("Largest fold", np.array(folds[0].position)))
     if (maps := known.matching.maps) and (position := _least_agreement(maps.after, known.region)) is not None:
         spots.append(Spot("Worst agreement", position))
-    if scene.has_error_map:
-        spots.append(Spot("Largest error radius", _largest(scene.error_map, known.region)))
+    if radii := scene.extracts().error_map:
+        spots.append(Spot("Largest error radius", radii.largest))
     return spots
 
 
@@ -43,9 +42,3 @@ def _least_agreement(agreement: sitk.Image, region: Region) -> Array | None:
     means = ndimage.uniform_filter(np.where(known, values, 0), 3) / np.maximum(share, 1e-6)
     candidates = known & (share >= _MOSTLY_KNOWN * share[known].max())
     return np.asarray(points[np.where(candidates, means, np.inf).argmin()])
-
-
-def _largest(image: sitk.Image, region: Region) -> Array:
-    grid, points = grid_of(image), region.voxel_sample(_REGION_SAMPLES)
-    indices = np.clip(np.round(grid.point_to_index(points)), 0, np.array(grid.size) - 1).astype(int)
-    return np.asarray(points[np.nan_to_num(voxels_of(image)[tuple(indices.T[::-1])]).argmax()])

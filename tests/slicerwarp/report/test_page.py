@@ -1,5 +1,4 @@
 import base64
-import dataclasses
 import hashlib
 import io
 import json
@@ -24,6 +23,7 @@ from slicerwarp.report.drawing import drawable, picture_of
 from slicerwarp.report.page import MOST_ROWS
 from slicerwarp.report.scene import Scene
 from tests.slicerwarp.report.pairs import textured_pair
+from tests.support.reports import extracts_of
 from warpsolver.basics import no_progress
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -51,12 +51,12 @@ class Page(HTMLParser):
 
 
 def page_of(result, progress=no_progress, **changes):
-    summary, maps = result.summary | {"comparison": []} | changes, (result.error_map, result.jacobian_map)
-    return Page(render_report(result._registration, summary, *maps, result.partners, progress))
+    summary = result.summary | {"comparison": []} | changes
+    return Page(render_report(result._registration, summary, extracts_of(result), progress))
 
 
-def scene_of(result):
-    return Scene(result._registration, result.summary, result.error_map, result.jacobian_map)
+def scene_of(result, error_map=None):
+    return Scene(result._registration, result.summary, extracts_of(result, error_map))
 
 
 def pattern(shift=0.0):
@@ -254,7 +254,7 @@ def test_the_error_maps_colours_are_those_of_its_bar():
     flat = sitk.Image([64, 48], sitk.sitkUInt8)
     result = sw.register(flat, flat, *pairs())
     y, x = np.indices((48, 64))
-    scene = dataclasses.replace(scene_of(result), error_map=sitk.GetImageFromArray(np.float32(x + 2 * y) / 200))
+    scene = scene_of(result, error_map=sitk.GetImageFromArray(np.float32(x + 2 * y) / 200))
     sheet, bands = scene.sheet(scene.planes), panels.error_bands(scene)
     (panel,) = sheet.panels
     panels.paint_error(scene, panel)
@@ -324,7 +324,7 @@ def test_it_can_be_cancelled():
 def test_a_missing_package_is_named_before_any_work(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(sw.MissingPackageError, match=f"pip install {module.partition('.')[0]}"):
-        render_report(None, {}, None, None, None, no_progress)
+        render_report(None, {}, None, no_progress)
 
 
 def test_matplotlib_loads_late_and_pyplot_never():

@@ -20,6 +20,7 @@ from slicerwarp.report.figures import plates
 from slicerwarp.report.viewer import volumes
 from tests.slicerwarp.report.pairs import textured_pair
 from tests.support.browser import chromium, opened
+from tests.support.reports import extracts_of
 from warpsolver.basics import no_progress
 from warpsolver.geometry import Grid
 
@@ -127,8 +128,7 @@ def window(width):
 
 
 def write(result, folder):
-    maps, summary = (result.error_map, result.jacobian_map), result.summary | {"comparison": []}
-    source = render_report(result._registration, summary, *maps, result.partners, no_progress)
+    source = render_report(result._registration, result.summary | {"comparison": []}, extracts_of(result), no_progress)
     (folder / "report.html").write_text(source, "utf-8")
     return folder / "report.html"
 

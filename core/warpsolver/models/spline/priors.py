@@ -67,12 +67,14 @@ class ReducedPrior(Prior):
 
     def __init__(self, kernel: Kernel, trend: Trend, centres: Array, penalty: Array) -> None:
         self.kernel, self.trend, self.centres = kernel, trend, centres
-        free = np.eye(len(centres))
-        if not kernel.decays:
+        if kernel.decays:
+            energies, modes = np.linalg.eigh(penalty)
+        else:
             free = np.linalg.qr(trend.basis(centres), mode="complete")[0][:, trend.size :]
-        energies, modes = np.linalg.eigh(free.T @ penalty @ free)
+            energies, modes = np.linalg.eigh(free.T @ penalty @ free)
+            modes = free @ modes
         kept = energies > _RANK_TOLERANCE * energies.max(initial=0)
-        self._whitening = free @ modes[:, kept] / np.sqrt(energies[kept])
+        self._whitening = modes[:, kept] / np.sqrt(energies[kept])
 
     def _lift(self, points: Array) -> Array:
         return FullPrior(self.kernel, self.trend).covariance(points, self.centres)
