@@ -16,8 +16,8 @@ from benchmarks import carrying, cases, commands, fields, images, peers, preview
 from benchmarks.table import HEADER, Row, rows_of
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
-    "field-30": partial(fields.thin_plate, 30, least_speedup=15),
-    "field-300": partial(fields.thin_plate, 300, least_speedup=100),
+    "field-30": partial(fields.thin_plate, 30, least_speedup=20),
+    "field-300": partial(fields.thin_plate, 300, least_speedup=150),
     "field-1000": partial(fields.thin_plate, 1000, least_speedup=150),
     "kernels": fields.kernels,
     "oblique": fields.oblique,
@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "maps": solving.maps,
     "preview": preview.preview,
     "register": commands.register,
+    "large-register": commands.ten_times,
     "carry-points": carrying.points,
     "carry-run": carrying.run,
     "start-up": commands.start_up,

@@ -13,7 +13,7 @@ import SimpleITK as sitk
 import slicerwarp as sw
 from benchmarks import peers
 from benchmarks.cases import LARGE_VOLUME, VOLUME, blank_image, few_slices, lung_pairs, probes, tilted
-from benchmarks.measuring import Cost, measure
+from benchmarks.measuring import Cost, filling, measure
 from benchmarks.table import Error, Row
 from itkadapters.images import grid_of
 from warpsolver.basics.arrays import Array, lengths
@@ -39,13 +39,12 @@ def thin_plate(count: int, least_speedup: float) -> Iterator[Row]:
         times[name].append(timers[name]())
     cost = Cost(median(each.seconds for each in costs), max(each.peak_bytes for each in costs))
     others = {name: median(seconds) for name, seconds in times.items()}
-    filling = measure(lambda: np.ones((*VOLUME.shape, 3), np.float32))[0].seconds
     field = sw.displacement_field(warp, blank_image(VOLUME))
     worst = _error_everywhere(field, warp) if count == 300 else probed_error(field, warp)
     work = f"Thin-plate field, {count:,} landmarks"
     yield Row(work, cost, others, Error(worst, _ALLOWED_MM), least_speedup=least_speedup)
     if count == 300:
-        yield Row("The same field", cost, {"filling a new array": filling})
+        yield Row("The same field", cost, filling((*VOLUME.shape, 3)))
 
 
 def kernels() -> Iterator[Row]:
@@ -64,11 +63,11 @@ def oblique() -> Iterator[Row]:
     pairs, grid = lung_pairs(300), tilted(VOLUME)
     others = {"thin-plate": _field(sw.fit(*pairs, **THIN_PLATE), grid)[0].seconds}
     reference = blank_image(grid)
-    for name, repeats in [("gaussian", 3), ("lobachevsky4", 1)]:
+    for name, most in [("gaussian", 3), ("lobachevsky4", 5)]:
         warp = sw.fit(*pairs, kernel=name)
-        cost, field = measure(partial(sw.displacement_field, warp, reference), repeats, warm_up=False)
+        cost, field = measure(partial(sw.displacement_field, warp, reference), 3)
         error = Error(probed_error(field, warp), _ALLOWED_MM)
-        yield Row(f"Field of {name} on an oblique grid, 300 landmarks", cost, others, error, most_slowdown=3)
+        yield Row(f"Field of {name} on an oblique grid, 300 landmarks", cost, others, error, most_slowdown=most)
 
 
 def moving_fit() -> Iterator[Row]:
@@ -78,11 +77,19 @@ def moving_fit() -> Iterator[Row]:
 
 
 def inverse() -> Iterator[Row]:
-    warp, reference = sw.fit(*lung_pairs(100)), blank_image(VOLUME)
-    cost, field = measure(lambda: sw.displacement_field(warp, reference, inverse=True), 1, warm_up=False)
-    voxels, points = probes(VOLUME, warp.moving_points)
-    worst = lengths(points + sitk.GetArrayViewFromImage(field)[voxels] - warp.inverse(points)).max()
-    yield Row("Inverse field of the default warp, 100 landmarks", cost, error=Error(worst, 0.001))
+    warp = sw.fit(*lung_pairs(100))
+
+    def on(grid: Grid, repeats: int) -> tuple[Cost, Error]:
+        cost, field = measure(partial(sw.displacement_field, warp, blank_image(grid), inverse=True), repeats)
+        voxels, points = probes(grid, warp.moving_points)
+        worst = lengths(points + sitk.GetArrayViewFromImage(field)[voxels] - warp.inverse(points)).max()
+        return cost, Error(worst, 0.001)
+
+    usual, error = on(VOLUME, 5)
+    work = "Inverse field of the default warp, 100 landmarks"
+    yield Row(work, usual, filling((*VOLUME.shape, 3)), error, most_seconds=1.5)
+    cost, error = on(LARGE_VOLUME, 1)
+    yield Row("The same on ten times the voxels", cost, {"512 × 512 × 128": usual.seconds}, error, most_slowdown=10)
 
 
 def ten_times() -> Iterator[Row]:

@@ -1,5 +1,7 @@
 """Timing and peak memory. Memory is read from /proc, so this needs Linux."""
 
+import compileall
+import functools
 import re
 import statistics
 import subprocess
@@ -8,6 +10,8 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 Result = TypeVar("Result")
 
@@ -40,6 +44,7 @@ def measure(work: Callable[[], Result], repeats: int = 5, warm_up: bool = True) 
 
 def measure_command(command: Sequence[str | Path], repeats: int) -> Cost:
     """The cost of a whole process, start-up included."""
+    _compile_as_installed()
     times, peaks = [], []
     for _ in range(repeats):
         run = subprocess.run([sys.executable, "-c", _LAUNCHER, *command], capture_output=True, text=True, check=False)
@@ -49,6 +54,17 @@ def measure_command(command: Sequence[str | Path], repeats: int) -> Cost:
         times.append(float(seconds))
         peaks.append(int(peak))
     return Cost(statistics.median(times), max(peaks))
+
+
+def filling(shape: tuple[int, ...]) -> dict[str, float]:
+    """The least that any float32 result of this shape can take."""
+    return {"filling a new array": measure(lambda: np.ones(shape, np.float32))[0].seconds}
+
+
+@functools.cache
+def _compile_as_installed() -> None:
+    for package in ("core", "itkadapters", "slicerwarp"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2)
 
 
 def _memory(name: str) -> int:

@@ -7,7 +7,7 @@ import SimpleITK as sitk
 
 import slicerwarp as sw
 from benchmarks.cases import VOLUME, blank_image, lung_pairs, probes
-from benchmarks.measuring import measure
+from benchmarks.measuring import filling, measure
 from benchmarks.table import Error, Row
 from warpsolver.basics.arrays import Array
 
@@ -23,17 +23,23 @@ def fits() -> Iterator[Row]:
 
 
 def maps() -> Iterator[Row]:
-    warp, reference = sw.fit(*lung_pairs(300)), blank_image(VOLUME)
-    voxels, points = probes(VOLUME, warp.fixed_points)
+    reference, floor = blank_image(VOLUME), filling(VOLUME.shape)
+    warp, large = sw.fit(*lung_pairs(300)), sw.fit(*lung_pairs(1000))
 
-    def row(name: str, make: Callable[..., sitk.Image], exact: Array, percent: float, floor: float = 0) -> Row:
+    def row(
+        name: str, warp: sw.Warp, make: Callable[..., sitk.Image], exact: Callable[[Array], Array], seconds: float
+    ) -> Row:
         cost, image = measure(lambda: make(warp, reference), 3, warm_up=False)
-        errors = np.abs(sitk.GetArrayViewFromImage(image)[voxels] - exact) / np.maximum(np.abs(exact), floor)
+        voxels, points = probes(VOLUME, warp.fixed_points)
+        least, percent = (1, 1) if make is sw.jacobian_map else (0, 10)
+        values = exact(points)
+        errors = np.abs(sitk.GetArrayViewFromImage(image)[voxels] - values) / np.maximum(np.abs(values), least)
         error = Error(100 * errors.max(), percent, "%")
-        return Row(f"{name}, 300 landmarks", cost, error=error, most_seconds=_MAP_SECONDS)
+        return Row(f"{name}, {len(warp.labels):,} landmarks", cost, floor, error, most_seconds=seconds)
 
-    yield row("Error map", sw.error_map, warp.error_radius(points), 10)
-    yield row("Error-bound map", sw.bound_map, warp.error_bound(points), 10)
-    yield row("Jacobian map", sw.jacobian_map, np.linalg.det(warp.jacobian(points)), 1, floor=1)
+    yield row("Error map", warp, sw.error_map, warp.error_radius, 1.5)
+    yield row("Error map", large, sw.error_map, large.error_radius, _MAP_SECONDS)
+    yield row("Error-bound map", warp, sw.bound_map, warp.error_bound, _MAP_SECONDS)
+    yield row("Jacobian map", warp, sw.jacobian_map, lambda at: np.linalg.det(warp.jacobian(at)), _MAP_SECONDS)
     cost, check = measure(lambda: sw.check_folds(warp, reference), 3, warm_up=False)
     yield Row(f"Fold check, 300 landmarks (answer: {check.status})", cost, most_seconds=_MAP_SECONDS)

@@ -18,6 +18,12 @@ class Error(NamedTuple):
     unit: str = "mm"
 
 
+class Size(NamedTuple):
+    name: str
+    count: int  # of bytes
+    allowed: float
+
+
 @dataclass(frozen=True)
 class Row:
     """`others` holds seconds by name. The ratio is to the fastest of them."""
@@ -30,6 +36,7 @@ class Row:
     most_slowdown: float | None = None
     most_seconds: float | None = None
     most_bytes: float | None = None
+    sizes: tuple[Size, ...] = ()
 
     @property
     def speedup(self) -> float:
@@ -47,6 +54,8 @@ class Row:
             targets[f"≤ {_duration(self.most_seconds)}"] = self.cost.seconds <= self.most_seconds
         if self.most_bytes:
             targets[f"≤ {_megabytes(self.most_bytes)}"] = self.cost.peak_bytes <= self.most_bytes
+        for size in self.sizes:
+            targets[f"{size.name} ≤ {_megabytes(size.allowed)}"] = size.count <= size.allowed
         if self.error:
             targets[f"≤ {self.error.allowed:g} {self.error.unit}"] = self.error.worst <= self.error.allowed
         return targets
@@ -57,7 +66,7 @@ class Row:
 
     def markdown(self) -> str:
         cells = [
-            self.work,
+            "; ".join([self.work, *(f"{size.name} {_megabytes(size.count)}" for size in self.sizes)]),
             _duration(self.cost.seconds),
             "; ".join(f"{name} {_duration(seconds)}" for name, seconds in self.others.items()),
             self._ratio() if self.others else "",

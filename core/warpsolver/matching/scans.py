@@ -67,7 +67,7 @@ class Scan:
                 centred = np.subtract(voxels[..., component], self.background[component], dtype=precision)
                 return np.asarray(np.multiply(centred, float(self.mix[component]), out=centred), np.float32)
 
-            grey, *others = map(share, np.flatnonzero(self.mix))
+            grey, *others = map(share, np.flatnonzero(self.mix).tolist())
             for other in others:
                 grey += other
         for low, high in self.padding:

@@ -1,5 +1,6 @@
 import gzip
 import io
+import zlib
 
 import numpy as np
 import pytest
@@ -54,7 +55,10 @@ def test_nifti_has_the_bytes_that_itk_writes(tmp_path, kind):
     assert nibabel.load(tmp_path / "ours.nii.gz").get_fdata().size == sitk.GetArrayViewFromImage(VOLUMES[kind]).size
 
 
-def test_gzip_joins_deflated_and_stored_blocks_into_one_stream():
+@pytest.mark.parametrize("is_in_slicer", [False, True])
+def test_gzip_joins_deflated_and_stored_blocks_into_one_stream(is_in_slicer, monkeypatch):
+    if is_in_slicer:
+        monkeypatch.setattr("itkadapters.images.compression.deflate_library", lambda: zlib)
     noise = np.random.default_rng(0).bytes(3_000_000)
     pieces = [b"head", bytes(5_000_000), noise, b"", b"tail"]
     file = io.BytesIO()

@@ -131,3 +131,21 @@ def test_nodes_that_lean_towards_the_cones_keep_the_promise_with_far_fewer(seed,
     points, transform = points[grid.contains(points)], to_sitk(mapping, leaning)
     mapped = np.array([transform.TransformPoint(point) for point in points.tolist()])
     assert np.linalg.norm(mapped - mapping(points), axis=1).max() <= 0.25
+
+
+def test_large_voxels_still_get_a_quarter_of_a_millimetre():
+    grid = oblique_grid((30, 28, 20), spacing=(4, 4, 5))
+    fixed, moving = pairs_around(grid, 15, noise=1)
+    mapping, points = spline_through(fixed, moving), np.vstack([fixed[grid.contains(fixed)], points_in(grid)])
+    assert errors_of(to_sitk(mapping, transform_grid(mapping, grid)), mapping, points).max() <= 0.25
+
+
+def test_nodes_that_meet_the_cones_and_lean_towards_them_are_far_fewer(monkeypatch):
+    grid = oblique_grid((60, 56, 40), spacing=(1, 1, 1))
+    fixed, moving = pairs_around(grid, 15, noise=3)
+    mapping, points = spline_through(fixed, moving), np.vstack([fixed[grid.contains(fixed)], points_in(grid)])
+    plain = transform_grid(mapping, grid)
+    monkeypatch.setattr("itkadapters.transforms.node_spacing._FEW_NODES", 1000)
+    nodes = transform_grid(mapping, grid)
+    assert nodes.voxel_count < plain.voxel_count / 4
+    assert errors_of(to_sitk(mapping, nodes), mapping, points).max() <= 0.25

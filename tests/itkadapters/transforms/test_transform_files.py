@@ -1,3 +1,6 @@
+import sys
+
+import nibabel
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -91,13 +94,61 @@ def test_transform_that_cannot_be_written(name, cause, tmp_path):
         write_transform(to_sitk(*case((9, 8))[:2]), tmp_path / name)
 
 
-def test_a_transform_without_room_is_refused_before_hdf5_meets_the_limit(tmp_path):
+@pytest.mark.parametrize("has_h5py", [True, False])
+def test_a_transform_without_room_is_refused_before_hdf5_meets_the_limit(has_h5py, tmp_path, monkeypatch):
+    if not has_h5py:
+        monkeypatch.setitem(sys.modules, "h5py", None)
     resource = pytest.importorskip("resource")
-    transform = sitk.DisplacementFieldTransform(sitk.Image([30, 30, 30], sitk.sitkVectorFloat64))
+    transform = sitk.DisplacementFieldTransform(
+        sitk.GetImageFromArray(np.random.default_rng(0).random((30, 30, 30, 3)))
+    )
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (8 * transform.GetNumberOfParameters(), limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (6 * transform.GetNumberOfParameters(), limits[1]))
     try:
         with pytest.raises(OutputError, match=r"too large.*free space"):
             write_transform(transform, tmp_path / "a.h5")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.parametrize("size", [(61, 50, 47), (400, 333)])
+def test_a_large_transform_is_compressed_and_reads_back_unchanged(size, tmp_path, monkeypatch):
+    grid = oblique_grid(size)
+    fixed, moving = pairs_around(grid, 15, noise=3 if len(size) == 3 else 12)
+    mapping, points = spline_through(fixed, moving, ["linear"]), fixed[grid.contains(fixed)]
+    nodes = transform_grid(mapping, grid)
+    transform, path = to_sitk(mapping, nodes), tmp_path / "transform.h5"
+    write_transform(transform, path)
+    assert path.stat().st_size < 8 * transform.GetNumberOfParameters() / 4
+    expected = sitk.GetArrayFromImage(transform.GetDisplacementField())
+    read = sitk.ReadTransform(path).Downcast()
+    assert read.GetFixedParameters() == transform.GetFixedParameters()
+    np.testing.assert_array_equal(sitk.GetArrayFromImage(read.GetDisplacementField()), expected)
+    assert np.linalg.norm(through_simpleitk(read, points) - mapping(points), axis=1).max() <= nodes.error <= 0.25
+    assert np.linalg.norm(through_slicer(path, points, linear=False) - lifted(mapping(points)), axis=1).max() <= 0.25
+
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    write_transform(transform, plain := tmp_path / "plain.h5")
+    np.testing.assert_array_equal(
+        sitk.GetArrayFromImage(sitk.ReadTransform(plain).Downcast().GetDisplacementField()), expected
+    )
+    itk = pytest.importorskip("itk")
+    (in_itk,) = itk.transformread(str(path))
+    np.testing.assert_array_equal(
+        [list(in_itk.TransformPoint(p)) for p in points.tolist()], through_simpleitk(read, points)
+    )
+
+
+@pytest.mark.parametrize("name", ["field.nii", "field.nii.gz"])
+def test_a_nifti_field_is_a_ras_displacement_that_slicer_reads_without_a_warning(name, tmp_path, capfd):
+    grid, shift = oblique_grid((8, 7, 6)), np.array([1, 2, 3], np.float32)
+    field, point = image_on(grid, np.broadcast_to(shift, (*grid.shape, 3))), grid.points()[[170]]
+    sitk.WriteImage(field, tmp_path / "by_itk.nii")
+    write_field(field, tmp_path / name)
+    file = nibabel.load(tmp_path / name)
+    assert file.header["intent_code"] == 1006
+    np.testing.assert_array_equal(file.dataobj[0, 0, 0, 0], shift * RAS)
+    np.testing.assert_array_equal(sitk.ReadImage(tmp_path / name)[0, 0, 0], shift)
+    for path, warns in (tmp_path / "by_itk.nii", True), (tmp_path / name, False):
+        np.testing.assert_allclose(through_slicer(path, point, linear=False), point + shift, atol=1e-5)
+        assert ("intent" in "".join(capfd.readouterr()).lower()) == warns

@@ -129,3 +129,35 @@ def test_dicom_output_needs_dicom_input(flat, tmp_path):
     with pytest.raises(sw.OptionError, match="not read from DICOM"):
         flat.save(tmp_path / "out", format="dicom")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("d", "image_format"), [(3, "auto"), (3, "nrrd"), (3, "mha"), (2, "tif")])
+def test_the_maps_are_compressed_and_hold_what_the_result_does(d, image_format, tmp_path):
+    case = small_case(d)
+    if image_format == "tif":
+        picture = sitk.GetImageFromArray(np.random.default_rng(0).integers(256, size=(200, 300), dtype=np.uint8))
+        sitk.WriteImage(picture, tmp_path / "picture.png")
+        points = np.random.default_rng(0).uniform(20, 180, (12, 2))
+        result = sw.register(*[tmp_path / "picture.png"] * 2, points, points + 3 * np.sin(points[:, ::-1] / 50))
+    else:
+        result = case.register()
+    result.save(tmp_path / "out", format=image_format)
+    for name in ("error_map", "jacobian_map"):
+        (path,) = (tmp_path / "out").glob(f"{name}.*")
+        expected = voxels(getattr(result, name))
+        assert path.stat().st_size < expected.nbytes / 2
+        np.testing.assert_array_equal(voxels(sitk.ReadImage(path)), expected)
+
+
+def test_a_map_that_cannot_be_written_leaves_no_folder(flat, tmp_path, monkeypatch):
+    write = result_folder.write_image
+
+    def fail_on_the_map(image, path, **options):
+        if path.name.startswith("jacobian_map"):
+            raise sw.OutputError("The disk is full.")
+        write(image, path, **options)
+
+    monkeypatch.setattr(result_folder, "write_image", fail_on_the_map)
+    with pytest.raises(sw.OutputError, match="full"):
+        flat.save(tmp_path / "out")
+    assert not list(tmp_path.iterdir())

@@ -67,3 +67,15 @@ def test_determinant_of_other_mappings():
     assert_right_determinants(MovingLeastSquares(fixed, moving, np.ones(8), 30.0, 2.0, "similarity"), grid)
     assert_right_determinants(Inverse(spline_through(fixed, moving), fixed), grid)
     assert (on_grids.determinant(KernelMap.affine(np.diag([-2.0, 1]), np.zeros(2)), grid) == -2).all()
+
+
+def test_a_map_of_zeros_is_zero_and_one_of_deep_cusps_stays_positive():
+    grid = oblique_grid(SIZES[1])
+    landmarks = pairs_around(grid, 12)[0]
+    assert not sample_scalar(lambda points: np.zeros(len(points)), grid, rough_points=landmarks, relative=0.07).any()
+
+    def function(points):
+        return 1e-9 + cdist(points, landmarks).min(axis=1) ** 2
+
+    values = sample_scalar(function, grid, rough_points=landmarks, relative=0.07)
+    np.testing.assert_allclose(values.ravel(), function(grid.points()), rtol=0.1)

@@ -126,3 +126,13 @@ def test_the_suggested_landmark_is_the_best_of_trying_them_all(d):
     point, gain = errors.best_next_landmark(region)
     np.testing.assert_array_equal(point, region[np.argmin(left)])
     assert gain == pytest.approx(1 - min(left), rel=0.05)
+
+
+@pytest.mark.parametrize(("noise", "precision"), [(0.5, np.float32), (0, np.float64)])
+def test_maps_take_single_precision_only_where_it_holds(noise, precision):
+    random = np.random.default_rng(0)
+    fixed = random.uniform(5000, 5200, (150, 3))
+    solution = fitted(fixed, fixed + 5 * np.sin(fixed[:, ::-1] / 80) + random.normal(0, noise, fixed.shape))
+    points = np.vstack([fixed, fixed + 1, random.uniform(4800, 5400, (200, 3))])
+    np.testing.assert_allclose(solution.radius_for_maps(0.9)(points), solution.error_radius(points, 0.9), rtol=0.01)
+    assert solution.error_model.for_maps()._variance.kriging.precision is precision

@@ -73,7 +73,7 @@ class Kriging:
     @cached_property
     def _triangle(self) -> Array:
         """The modes' factors on the terms, turned so that half are zero: only their summed squares count."""
-        return np.ascontiguousarray(np.linalg.qr(_factors(self.explained).T, mode="r").T, self.precision)
+        return np.ascontiguousarray(np.transpose(np.linalg.qr(_factors(self.explained).T, mode="r")), self.precision)
 
     @cached_property
     def _trend_factors(self) -> Array:
