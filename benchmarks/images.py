@@ -36,11 +36,21 @@ def refined_volume() -> Iterator[Row]:
     fixed, moving = cases.ct_image(VOLUME, "fixed"), cases.ct_image(VOLUME, "moving")
     points = cases.sample_pairs(VOLUME)
     plain = measure(lambda: sw.register(fixed, moving, *points).complete(), 1)[0]
-    refined = measure(lambda: sw.register(fixed, moving, *points, refine="always").complete(), 1, warm_up=False)[0]
+
+    def refined_warp() -> sw.Warp:
+        result = sw.register(fixed, moving, *points, refine="always")
+        result.complete()
+        return result.warp
+
+    refined, warp = measure(refined_warp, 1, warm_up=False)
     added = Cost(refined.seconds - plain.seconds, max(refined.peak_bytes - plain.peak_bytes, 0))
     yield Row(
         "What refinement adds to a CT's `register`, with its transform and maps", added, most_seconds=15, most_bytes=1e9
     )
+    cost, field = measure(lambda: sw.displacement_field(warp, moving, inverse=True), 1, warm_up=False)
+    voxels, at = cases.probes(VOLUME, warp.moving_points)
+    worst = lengths(at + sitk.GetArrayViewFromImage(field)[voxels] - warp.inverse(at)).max()
+    yield Row("Inverse field of that refined warp", cost, error=Error(worst, 0.097))
 
 
 def picture() -> Iterator[Row]:

@@ -103,7 +103,7 @@ def register(
         interpolation, background: As for `resample`.
         mask: An image of the fixed space. The summary's figures are then for where it is not zero.
         check_fixed, check_moving: Independent pairs, at which the true error is measured.
-        field_spacing: Of the transform's nodes, in mm. By default the coarsest that keeps to a quarter voxel.
+        field_spacing: Of the transform's nodes, in mm. By default the coarsest that keeps close to the warp.
         anchors: "border" holds the fixed image's border still; or points that stay where they are.
         fixed_series, moving_series: As `series` for `read_image`.
         fixed_coordinates, moving_coordinates, fixed_list, moving_list, encoding: As for `read_landmarks`.

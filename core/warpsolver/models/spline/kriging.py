@@ -12,12 +12,13 @@ from warpsolver.kernels import RadialKernel
 from warpsolver.mappings import KernelMap
 from warpsolver.models.spline.priors import Prior
 
-_BAND_MODES = 80
+_BAND_MODES = 128
+_ROWS = 512
 _PROBES = 200
-_CACHED_VALUES = 1 << 16
+_CACHED_VALUES = 1 << 17
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Kriging:
     """The covariance of a spline's error along one axis: that of the trend's fit, less what each mode explains."""
 
@@ -26,7 +27,10 @@ class Kriging:
     with_trend: KernelMap  # the prior covariance of f(x) with the fitted trend coefficients
     among_trend: Array  # the covariance of those coefficients
     explained: KernelMap  # one value for each mode
-    precision: type[np.floating] = np.float64
+
+    @property
+    def precision(self) -> type:
+        return self._triangle.dtype.type
 
     def variance(self, points: Array) -> Array:
         def of(chunk: Array) -> Array:
@@ -39,14 +43,15 @@ class Kriging:
                 total -= np.einsum("nr,nr->n", modes, modes)
             return np.asarray(np.maximum(total, 0))
 
-        return in_chunks(of, points, len(self.explained.centres), least_rows=512)
+        return in_chunks(of, points, len(self.explained.centres), least_rows=_ROWS)
 
     def quickest_within(self, share: float, floor: float) -> "Kriging":
         """In single precision, if the variance plus `floor` then errs by at most that share.
 
         It is tried at the centres, where the variance is least and so most of it cancels.
         """
-        single, centres = replace(self, precision=np.float32), self.explained.centres
+        single, centres = replace(self), self.explained.centres
+        single._triangle, single._trend_factors = self._triangle.astype("f4"), self._trend_factors.astype("f4")
         probes = centres[:: 1 + len(centres) // _PROBES]
         exact = self.variance(probes)
         return single if (np.abs(single.variance(probes) - exact) <= share * (exact + floor)).all() else self
@@ -73,11 +78,11 @@ class Kriging:
     @cached_property
     def _triangle(self) -> Array:
         """The modes' factors on the terms, turned so that half are zero: only their summed squares count."""
-        return np.ascontiguousarray(np.transpose(np.linalg.qr(_factors(self.explained).T, mode="r")), self.precision)
+        return np.ascontiguousarray(np.transpose(np.linalg.qr(_factors(self.explained).T, mode="r")))
 
     @cached_property
     def _trend_factors(self) -> Array:
-        return _factors(self.with_trend).astype(self.precision)
+        return _factors(self.with_trend)
 
 
 def _factors(mapping: KernelMap) -> Array:
