@@ -128,4 +128,9 @@ def _fold_data(warp: Warp, check: FoldCheck) -> dict[str, Any]:
         | {"landmarks": [warp.labels[row] for row in fold.landmarks]}
         for fold in check.folds
     ]
-    return {"status": check.status, "mirrored": check.mirrored, "repaired": warp.repaired, "places": places}
+    data = {"status": check.status, "mirrored": check.mirrored, "repaired": warp.repaired, "places": places}
+    unproved = None
+    if rest := check.unproved:
+        labels = [warp.labels[row] for row in rest.landmarks]
+        unproved = {"lower": list(rest.lower), "upper": list(rest.upper), "landmarks": labels}
+    return data | {"proved_share": check.proved_share, "unproved": unproved}

@@ -11,6 +11,7 @@ from warpsolver.basics import Progress, UndefinedError, millimetres, no_progress
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.fitting.solution import Solution
 from warpsolver.folds.determinants import determinant_slopes
+from warpsolver.folds.remainder import Remainder
 from warpsolver.folds.search import Search, search
 from warpsolver.geometry import Region
 from warpsolver.mappings import Mapping
@@ -21,6 +22,7 @@ _MOST_FOLDS = 20
 _MOST_BLAMED = 4
 _BLAME_SHARE = 0.35  # of the most that one landmark contributes
 _BLAME_POINTS = 40
+_MOST_UNFINISHED = 1 - 1e-12  # a rest that rounding loses still counts
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,31 @@ class Fold:
 
 
 @dataclass(frozen=True)
+class Unproved:
+    """Where a fold was neither found nor ruled out: a box in the fixed image's LPS coordinates.
+
+    `landmarks` are the indices of those that most of it is nearest to, in that order.
+    """
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    landmarks: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class FoldCheck:
-    """`status` is "fold-free" only with a proof that holds between voxels too. `folds` lists the largest first."""
+    """`status` is "fold-free" only with a proof that holds between voxels too. `folds` lists the largest first.
+
+    `proved_share` is the part of the image or mask that is proved, from 0 to 1, and None if the warp folds. `unproved`
+    says where the rest lies if the status is "undecided".
+    """
 
     status: Literal["fold-free", "folds", "undecided"]
     mirrored: bool
     folds: tuple[Fold, ...]
     sentence: str
+    proved_share: float | None = None
+    unproved: Unproved | None = None
 
 
 def orientation_of(solution: Solution, mapping: Mapping, region: Region) -> int:
@@ -79,17 +99,37 @@ def explain(solution: Solution, region: Region, orientation: int, found: Search)
         blamed = sorted({landmark for fold in folds for landmark in fold.landmarks})
         sentence = (
             f"{warp} folds tissue {places}over {millimetres(extent) if largest.volume else 'less than a voxel'} around "
-            f"({', '.join(f'{x + 0:.0f}' for x in np.round(largest.position))}), "
-            f"because of {solution.pairs.names(blamed)}."
+            f"{_place(np.round(largest.position))}, because of {solution.pairs.names(blamed)}."
         )
         return FoldCheck("folds", mirrored, folds, sentence)
     if found.proved:
-        return FoldCheck("fold-free", mirrored, (), f"{warp} is proved free of folds throughout the {region.name}.")
+        sentence = f"{warp} is proved free of folds throughout the {region.name}."
+        return FoldCheck("fold-free", mirrored, (), sentence, 1.0)
+    rest = found.remainder or Remainder.whole(region)
+    unproved = Unproved(tuple(rest.lower.tolist()), tuple(rest.upper.tolist()), _nearest_landmarks(solution, rest))
+    share = min(rest.proved_share, _MOST_UNFINISHED)
     sentence = (
-        f"{warp} shows no fold where it was sampled (least determinant {found.least:.2g}), "
-        "but is not proved free of folds between the samples."
+        f"{warp} is proved free of folds in {_percentage(share)} of the {region.name}; the rest, which lies between "
+        f"{_place(np.floor(rest.lower))} and {_place(np.ceil(rest.upper))} and most of all around "
+        f"{solution.pairs.names(sorted(unproved.landmarks))}, is not proved, but shows no fold where it was sampled "
+        f"(least determinant {found.least:.2g})."
     )
-    return FoldCheck("undecided", mirrored, (), sentence)
+    return FoldCheck("undecided", mirrored, (), sentence, share, unproved)
+
+
+def _percentage(share: float) -> str:
+    """Rounded down, so that an unfinished proof never reads as 100%."""
+    return f"{math.floor(1000 * share) / 10:g}%"
+
+
+def _place(point: Array) -> str:
+    return f"({', '.join(f'{x + 0:.0f}' for x in point)})"
+
+
+def _nearest_landmarks(solution: Solution, rest: Remainder) -> tuple[int, ...]:
+    rows = solution.model.rows
+    shares = np.bincount(scipy.spatial.KDTree(solution.pairs.fixed[rows]).query(rest.points)[1], rest.volumes)
+    return _foremost(rows, shares)
 
 
 def _clusters(found: Search, region: Region) -> list[Array]:
@@ -132,5 +172,9 @@ def _blame(solution: Solution, orientation: int, points: Array) -> tuple[int, ..
     if not shares.max() > 0:
         distances = lengths(solution.pairs.fixed[model.rows, None] - points).mean(axis=1)
         shares = (lengths(misses) + 1e-9) / (distances + 1e-9) ** 2
+    return _foremost(model.rows, shares)
+
+
+def _foremost(rows: Array, shares: Array) -> tuple[int, ...]:
     order = np.argsort(-shares, kind="stable")[:_MOST_BLAMED]
-    return tuple(model.rows[order[shares[order] >= _BLAME_SHARE * shares.max()]].tolist())
+    return tuple(rows[order[shares[order] >= _BLAME_SHARE * shares.max()]].tolist())

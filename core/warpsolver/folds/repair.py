@@ -13,7 +13,7 @@ from warpsolver.fitting.solution import Solution
 from warpsolver.folds.check import FoldCheck, check_folds, explain
 from warpsolver.folds.probes import first_probes
 from warpsolver.folds.relaxing import blended, least_shifted
-from warpsolver.folds.search import is_provable, search
+from warpsolver.folds.search import search
 from warpsolver.folds.stepping import small_steps
 from warpsolver.geometry import Region
 from warpsolver.mappings import Mapping
@@ -34,8 +34,8 @@ def repair_folds(solution: Solution, region: Region, progress: Progress = no_pro
     for tried, mapping in enumerate(_candidates(original, region, orientation, share_of(progress, 0.3, 0.5, _STAGE))):
         step = share_of(progress, 1 - 0.5 / (tried + 1), 1 - 0.5 / (tried + 2), _STAGE)
         found = search(mapping, region, orientation, step)
-        # The moving fits cannot be proved, so for them a search that finds nothing has to do.
-        if found.proved or not (is_provable(mapping, region) or found.folds):
+        # The proof of a moving fit may run out of work however gentle it is, so finding no fold has to do.
+        if found.proved or (mapping.is_slow and not found.folds):
             changed = _what_changed(solution, mapping, before, region)
             findings = (*withdrawn(solution.findings, "folds", "undecided"), changed)
             repaired = solution.revised(mapping=mapping, repaired=True, findings=findings)

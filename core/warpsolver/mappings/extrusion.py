@@ -8,6 +8,7 @@ from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array, lengths, stored_array
 from warpsolver.geometry import Grid
 from warpsolver.mappings.base import Data, Mapping, Reader, Target
+from warpsolver.mappings.enclosure_cost import enclosure_cost
 from warpsolver.mappings.on_grids import determinant, displacement
 
 _DRIFT_SHARE = 0.01  # of the tolerance: how far an axis may stray from the normal over its length
@@ -67,6 +68,10 @@ class Extrusion(Mapping):
     @property
     def cost(self) -> float:
         return self.in_plane.cost
+
+    @property
+    def enclosure_cost(self) -> float:
+        return enclosure_cost(self.in_plane)
 
     @property
     def homogeneous_matrix(self) -> Array | None:
