@@ -15,6 +15,10 @@ from warpsolver.basics.choices import MOST_FALLOFF, PLAIN_MODELS
 from warpsolver.geometry.procrustes import best_matrix, best_matrix_change
 from warpsolver.kernels import Polyharmonic, thin_plate
 from warpsolver.mappings.base import Data, Mapping, Reader
+from warpsolver.mappings.moving_bounds.least_squares import enclose_least_squares
+from warpsolver.mappings.moving_bounds.reference_fit import ReferenceFit
+from warpsolver.mappings.moving_bounds.regularised import RegularisedBound
+from warpsolver.mappings.moving_bounds.weights import UNBOUNDED, Weighting
 
 _SOFTENING = 1e-12  # added to squared distances: keeps the weight on a landmark finite
 
@@ -74,6 +78,10 @@ class MovingLeastSquares(MovingFit):
         check_choice("kind", data["kind"], PLAIN_MODELS)
         return cls(*cls._shared_fields(data, d, k), data["kind"])
 
+    @property
+    def enclosure_cost(self) -> float:
+        return (400.0 if self.kind == "affine" else 550.0) + 3 * len(self.fixed)
+
     def __call__(self, points: Array) -> Array:
         return in_chunks(lambda chunk: self._values(chunk, self._weights_at(chunk)[0]), points, len(self.fixed))
 
@@ -84,6 +92,17 @@ class MovingLeastSquares(MovingFit):
         return in_chunks(
             lambda some: self._values(self.fixed[some], self._weights_without(some, 0)), rows, len(self.fixed)
         )
+
+    def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array]:
+        d, k = points.shape[1], self.moving.shape[1]
+        centre = self.fixed.mean(axis=0)
+        # A plane that turns in space is treated as part of that space.
+        embedding = np.eye(d, d if self.kind == "affine" else k) / self.scale
+        fixed, moving = (self.fixed - centre) @ embedding, (self.moving - self._moving_centre) / self.scale
+        weighting = Weighting(fixed, self.weights, self.falloff, _SOFTENING)
+        fit = ReferenceFit(self.kind, weighting, moving, (points - centre) @ embedding, radius / self.scale)
+        jacobians, strays = enclose_least_squares(fit)
+        return jacobians[:, :, :d], np.fmin(strays, UNBOUNDED)[:, None, None] ** 2 * np.eye(k)
 
     @cached_property
     def _moving_centre(self) -> Array:
@@ -122,10 +141,16 @@ class MovingLeastSquares(MovingFit):
             moving_shift = change @ moving - change.sum(axis=1)[:, None] * moving_centroids
             cross_change, scatter_change = self._moments(change, landmarks)
             cross_change -= moving_centroids[:, :, None] * fixed_shift[:, None, :]
-            matrix_change = best_matrix_change(self.kind, cross, scatter, cross_change, scatter_change)
+            matrix_change = self._matrix_change(cross, scatter, cross_change, scatter_change)
             jacobians[:, :, axis] += (moving_shift - np.einsum("nkd,nd->nk", matrices, fixed_shift)) / total
             jacobians[:, :, axis] += np.einsum("nkd,nd->nk", matrix_change, offsets)
         return jacobians
+
+    def _matrix_change(self, cross: Array, scatter: Array, cross_change: Array, scatter_change: Array) -> Array:
+        k, d = cross.shape[1:]
+        if k > d and self.kind != "affine":  # a plane in space can tilt as well
+            cross, cross_change = cross @ np.eye(d, k), cross_change @ np.eye(d, k)
+        return best_matrix_change(self.kind, cross, scatter, cross_change, scatter_change)[:, :, :d]
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,11 +171,18 @@ class MovingRegularisedSpline(MovingFit):
     def cost(self) -> float:
         return 2.0 * len(self.fixed) ** 2 + len(self.fixed) ** 3 / 100
 
+    @property
+    def enclosure_cost(self) -> float:
+        return 1500.0 + 25 * len(self.fixed) + len(self.fixed) ** 2 / 20
+
     def __call__(self, points: Array) -> Array:
         return in_chunks(lambda chunk: self._values(chunk, self._weights_at(chunk)[0]), points, self._system.size // 4)
 
     def jacobian(self, points: Array) -> Array:
         return in_chunks(self._jacobians, points, self._system.size // 4)
+
+    def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array]:
+        return self._bound.enclose((points - self.fixed.mean(axis=0)) / self.scale, radius / self.scale)
 
     def leave_one_out(self, rows: Array) -> Array:
         def predict(some: Array) -> Array:
@@ -162,6 +194,12 @@ class MovingRegularisedSpline(MovingFit):
             return np.asarray(np.linalg.solve(systems, basis[:, :, None])[:, : len(self.fixed), 0] @ self.moving)
 
         return in_chunks(predict, rows, self._system.size // 4)
+
+    @cached_property
+    def _bound(self) -> RegularisedBound:
+        fixed, moving = ((points - points.mean(axis=0)) / self.scale for points in (self.fixed, self.moving))
+        weights = self.weights / max(self.smoothing, 1 / UNBOUNDED)
+        return RegularisedBound(Weighting(fixed, weights, self.falloff, _SOFTENING), moving, self._system)
 
     @cached_property
     def _kernel(self) -> Polyharmonic:
@@ -188,13 +226,14 @@ class MovingRegularisedSpline(MovingFit):
         return np.asarray(cardinal[:, : len(self.fixed), 0] @ self.moving)
 
     def _jacobians(self, points: Array) -> Array:
-        # f = bᵀL⁻¹y, so ∂f = (L⁻¹(∂b − ∂L L⁻¹b))ᵀ y.
+        # f = bᵀL⁻¹y, so ∂f = (∂b − ∂L L⁻¹b)ᵀ L⁻¹y.
         m, d = self.fixed.shape
         weights, log_gradients = self._weights_at(points)
-        systems = self._systems(weights)
-        cardinal = np.linalg.solve(systems, self._basis(points)[:, :, None])[:, :m]
+        sides = np.zeros((len(points), m + d + 1, 1 + self.moving.shape[1]))
+        sides[:, :, 0], sides[:, :m, 1:] = self._basis(points), self.moving - self.moving.mean(axis=0)
+        solved = np.linalg.solve(self._systems(weights), sides)
         changes = np.zeros((len(points), m + d + 1, d))
         changes[:, :m] = self._kernel.jacobian(points, self.fixed, np.eye(m)) * self.scale
-        changes[:, :m] += (self.smoothing / weights)[:, :, None] * log_gradients * cardinal
+        changes[:, :m] += (self.smoothing / weights)[:, :, None] * log_gradients * solved[:, :m, :1]
         changes[:, m + 1 :] = np.eye(d)
-        return np.asarray(self.moving.T @ np.linalg.solve(systems, changes)[:, :m] / self.scale)
+        return np.asarray(solved[:, :, 1:].mT @ changes / self.scale)

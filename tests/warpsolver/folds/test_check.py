@@ -24,8 +24,8 @@ def test_a_gentle_warp_is_proved(options, d):
 
 
 @pytest.mark.parametrize("model", ["mrls", "mls-rigid", "mls-affine"])
-def test_a_model_without_bounds_is_never_called_fold_free(model):
-    assert check_folds(solve(*gentle_pairs(2, count=6), model=model), region_in(2)).status == "undecided"
+def test_a_moving_fit_is_proved_or_blamed(model):
+    assert check_folds(solve(*gentle_pairs(2, count=6), model=model), region_in(2)).status == "fold-free"
     check = check_folds(solve(*crossed_pairs(2), model=model, outliers="keep"), region_in(2))
     assert check.status == "folds"
     assert 0 in check.folds[0].landmarks

@@ -1,0 +1,1 @@
+"""Enclosures of the Jacobians of the moving fits. Lengths are counted in the fit's `scale`."""
