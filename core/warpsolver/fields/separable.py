@@ -9,6 +9,7 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array, lengths
@@ -21,6 +22,8 @@ _SKEW_SHARE = 0.01  # of the tolerance: how far a voxel may lie from where perfe
 _NEGLIGIBLE = 1e-18  # a factor below this is lost in the rounding of its own peak
 _BOX_ROWS = 128  # fewer rows need fewer columns, and fewer centres reach them
 _BOX_SLICES = 8
+_NODES_PER_WIDTH = 4
+_SPLINE_FILTER = (np.sqrt(3) - 2) ** np.abs(np.arange(-10, 11))  # undoes the blur (1, 4, 1) / 6 of a cubic B-spline
 _FLOAT32_ROUNDING = 1e-6  # of the sum of the coefficients' lengths
 
 
@@ -37,6 +40,14 @@ def is_separable(terms: tuple[Term, ...], grid: Grid, tolerance: float) -> bool:
     return all(holds_for(term.kernel) for term in terms)
 
 
+def table_spacing(terms: tuple[Term, ...]) -> float | None:
+    """A first guess at the spacing that a table of these terms needs, if they are smooth and separable in LPS alone."""
+    kernels = [term.kernel for term in terms]
+    if not kernels or not all(isinstance(kernel, Lobachevsky) and not kernel.has_creases for kernel in kernels):
+        return None
+    return min(kernel.scale for kernel in kernels) / _NODES_PER_WIDTH
+
+
 def fill_separable(
     matrix: Array,
     offset: Array,
@@ -46,10 +57,11 @@ def fill_separable(
     tolerance: float,
     out: Array,
     progress: Progress,
+    as_spline: bool = False,
 ) -> None:
-    """Fill `out` with matrix·x + offset + the terms − x."""
+    """Fill `out` with matrix·x + offset + the terms − x, or the coefficients of a cubic B-spline through that."""
     d = grid.dimension
-    factors = [_factors(centres, terms, grid, axis) for axis in range(d)]
+    factors = [_factors(centres, terms, grid, axis, as_spline) for axis in range(d)]
     along_i, along_j, along_k = factors if d == 3 else [*factors, np.ones((1, factors[0].shape[1]))]
     coefficients = np.vstack([np.empty((0, d)), *(term.coefficients for term in terms)])
     slopes = np.zeros((3, d))
@@ -81,11 +93,15 @@ def fill_separable(
     for_each(fill, list(product(range(len(bands)), runs(len(along_k), _BOX_SLICES))), progress)
 
 
-def _factors(centres: Array, terms: tuple[Term, ...], grid: Grid, axis: int) -> Array:
-    """The factors, none above 1, of every term at every centre along one axis; (nodes, terms · centres)."""
-    offsets = np.subtract.outer(np.arange(grid.size[axis]), grid.point_to_index(centres)[:, axis]) * grid.spacing[axis]
+def _factors(centres: Array, terms: tuple[Term, ...], grid: Grid, axis: int, as_spline: bool) -> Array:
+    """The factors, none much above 1, of every term at every centre along one axis; (nodes, terms · centres)."""
+    margin = len(_SPLINE_FILTER) // 2 * as_spline
+    nodes = np.arange(-margin, grid.size[axis] + margin)
+    offsets = np.subtract.outer(nodes, grid.point_to_index(centres)[:, axis]) * grid.spacing[axis]
     factors = np.hstack([offsets[:, :0], *(_factor_of(term.kernel)(offsets) for term in terms)])
-    return np.where(factors < _NEGLIGIBLE, 0, factors)
+    if as_spline:
+        factors = sliding_window_view(factors, len(_SPLINE_FILTER), axis=0) @ (_SPLINE_FILTER / _SPLINE_FILTER.sum())
+    return np.where(np.abs(factors) < _NEGLIGIBLE, 0, factors)
 
 
 def _factor_of(kernel: Kernel) -> Callable[[Array], Array]:

@@ -18,6 +18,7 @@ from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array
 from warpsolver.geometry.enclosure import add_slacks, slack_of_hessian, slack_of_terms
 from warpsolver.kernels.base import Kernel, check_positive
+from warpsolver.kernels.piecewise import MOST_PIECEWISE_ORDER, enclose_pieces
 
 MOST_ORDER = 100  # from about 20 up the kernel is a Gaussian to plotting accuracy
 _STEPS_PER_KNOT = 512
@@ -85,19 +86,17 @@ class Lobachevsky(Kernel):
         return np.stack([_partial(factors, a) @ coefficients for a in range(points.shape[1])], axis=-1)
 
     def enclose(self, points: Array, radius: float, centres: Array, coefficients: Array) -> tuple[Array, Array]:
+        if self.order <= MOST_PIECEWISE_ORDER:
+            unit = self.knot_spacing
+            jacobian, slack = enclose_pieces(self.order, points / unit, radius / unit, centres / unit, coefficients)
+            return jacobian / unit, slack / unit**2
         d = points.shape[1]
         factors = self._factors(points, centres, 2)
-        distances = np.abs(_axis_offsets(points, centres))
-        changes = self._derivative_bound_beyond(3, distances - radius) * (radius**2 / 2)
-        smooth = np.ones(changes.shape, bool)
-        if self.order == 2:
-            # The gradient jumps across the planes of the knots; such a term is bounded as a whole.
-            smooth = np.minimum(distances, np.abs(distances - self.support)).min(axis=0) > radius
-            changes = np.where(smooth, changes, self._derivative_bound_beyond(1, distances - radius))
-        jacobian = np.stack([(smooth * _partial(factors, a)) @ coefficients for a in range(d)], axis=-1)
+        changes = self._derivative_bound_beyond(3, np.abs(_axis_offsets(points, centres)) - radius) * (radius**2 / 2)
+        jacobian = np.stack([_partial(factors, a) @ coefficients for a in range(d)], axis=-1)
         hessian = np.empty((*jacobian.shape, d))
         for a, b in itertools.combinations_with_replacement(range(d), 2):
-            hessian[:, :, a, b] = hessian[:, :, b, a] = (smooth * _partial(factors, a, b)) @ coefficients
+            hessian[:, :, a, b] = hessian[:, :, b, a] = _partial(factors, a, b) @ coefficients
         return jacobian, add_slacks([slack_of_hessian(hessian, radius), slack_of_terms(changes, coefficients)])
 
     def gradient_change_per_norm(self, radius: float, dimension: int) -> float:

@@ -5,10 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from warpsolver.basics import Progress
-from warpsolver.basics.arrays import Array, in_chunks, stored_array
+from warpsolver.basics import Progress, share_of
+from warpsolver.basics.arrays import Array, in_chunks, output_array, stored_array
+from warpsolver.fields.adaptive import AdaptiveSampler
+from warpsolver.fields.hat_rows import fill_hat_rows, suits_hat_rows
 from warpsolver.fields.radial import RadialSum
-from warpsolver.fields.separable import fill_separable, is_separable
+from warpsolver.fields.separable import fill_separable, is_separable, table_spacing
+from warpsolver.fields.tabulated import tabulate
 from warpsolver.geometry import Grid
 from warpsolver.geometry.enclosure import add_slacks, size_of
 from warpsolver.kernels import RadialKernel, Term, kernel_from_data
@@ -19,6 +22,10 @@ from warpsolver.mappings.base import Data, Mapping, Reader, Target
 # The norm cᵀKc cancels; this many roundings of its terms are added so that it stays an upper bound.
 _NORM_ROUNDINGS = 16
 _PRODUCT_KERNEL_COST = 6
+_PRODUCT_ENCLOSURE_FACTOR = 2
+_SHARING_PAIRS = 1 << 18
+_TABLE_SHARE, _LATTICE_SHARE = 0.35, 0.03  # of a field's tolerance: for a table, and for the values at its nodes
+_TABLE_TAPS = 6  # a table is smooth enough for the longer stencil to save lookups
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,11 @@ class KernelMap(Mapping):
         return 200.0 + len(self.centres) * sum(costs)
 
     @property
+    def enclosure_cost(self) -> float:
+        """Multiplying out the pieces of a product kernel takes longer than its value does."""
+        return self.cost * (_PRODUCT_ENCLOSURE_FACTOR if self._has_products else 1)
+
+    @property
     def homogeneous_matrix(self) -> Array | None:
         last_row = np.eye(self.matrix.shape[1] + 1)[-1]
         return None if self.terms else np.vstack([np.column_stack([self.matrix, self.offset]), last_row])
@@ -83,16 +95,38 @@ class KernelMap(Mapping):
             out[...] = np.linalg.det(self.matrix)
 
     def _fill_less(self, shift: Array, grid: Grid, tolerance: float, out: Target, progress: Progress) -> None:
-        radial = RadialSum(self.centres, self.terms, lambda at: self(at) - at - shift, tolerance)
+        def exact(points: Array) -> Array:
+            return np.asarray(self(points) - points - shift)
+
+        parts = self.matrix, self.offset - shift, self.centres, self.terms
+
+        def spline_on(lattice: Grid) -> Array:
+            coefficients = output_array((*lattice.shape, grid.dimension), None)
+            waiting = share_of(progress, 0, 0)
+            fill_separable(*parts, lattice, _LATTICE_SHARE * tolerance, coefficients, waiting, as_spline=True)
+            return coefficients
+
+        spacing = table_spacing(self.terms)
         if is_separable(self.terms, grid, tolerance):
-            fill_separable(self.matrix, self.offset - shift, self.centres, self.terms, grid, tolerance, out(), progress)
-        elif not radial.fill(grid, out, progress):
+            fill_separable(*parts, grid, tolerance, out(), progress)
+        elif suits_hat_rows(self.terms, grid, tolerance):
+            fill_hat_rows(self.matrix, self.offset - shift, self.centres, self.terms[0], grid, out(), progress)
+        elif spacing and (table := tabulate(exact, spline_on, self.centres, spacing, grid, _TABLE_SHARE * tolerance)):
+            sampler = AdaptiveSampler(table, self.centres, (1 - _TABLE_SHARE) * tolerance, 0, _TABLE_TAPS)
+            sampler.fill(grid, out(), progress)
+        elif not RadialSum(self.centres, self.terms, exact, tolerance).fill(grid, out, progress):
             super()._fill_less(shift, grid, tolerance, out, progress)
 
     def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array]:
         d = points.shape[1]
-        both = in_chunks(lambda chunk: self._enclose(chunk, radius), points, len(self.centres), least_rows=256)
+        # Product kernels share their factors among the balls of a chunk.
+        rows = max(256, _SHARING_PAIRS // max(len(self.centres), 1) * self._has_products)
+        both = in_chunks(lambda chunk: self._enclose(chunk, radius), points, len(self.centres), least_rows=rows)
         return both[:, :, :d], both[:, :, d:]
+
+    @property
+    def _has_products(self) -> bool:
+        return not all(isinstance(term.kernel, RadialKernel) for term in self.terms)
 
     def _reaching(self, points: Array, margin: float = 0.0) -> Array | slice:
         """The centres whose support can reach the box around the points."""
@@ -130,7 +164,10 @@ class KernelMap(Mapping):
             change = kernel.gradient_change_per_norm(radius, d)
             if change < np.inf:
                 by_norm = change**2 * self._squared_norms[index]
-                slack[size_of(slack) > size_of(by_norm)] = by_norm
+                closer = size_of(slack) > size_of(by_norm)
+                slack[closer] = by_norm
+                if closer.any() and not isinstance(kernel, RadialKernel):  # its own J₀ is not the central value
+                    jacobian[closer] = kernel.jacobian(points[closer], self.centres[used], coefficients[used])
             jacobians += jacobian
             slacks.append(slack)
         return np.concatenate([jacobians, add_slacks(slacks)], axis=2)
