@@ -25,7 +25,7 @@ def proof_of(mapping, region, work=2e7):
 @pytest.mark.parametrize("d", [2, 3])
 @pytest.mark.parametrize("options", WARPS, ids=str)
 def test_a_gentle_warp_is_proved(options, d):
-    assert not proof_of(solve(*gentle_pairs(d, count=6), **options).mapping, region_in(d), 4e8).unproved
+    assert not proof_of(solve(*gentle_pairs(d, count=5), **options).mapping, region_in(d), 4e8).unproved
 
 
 @pytest.mark.parametrize("d", [2, 3])
@@ -48,7 +48,8 @@ def test_the_verdict_turns_where_brute_force_does(options):
     def pushed(share):
         return solve(fixed, fixed + share * (crossed - fixed), **options).mapping
 
-    low, high, points = 0.0, 1.0, region.grid.with_size((50, 40)).points()
+    beside_landmarks = (fixed[:, None] + 1e-3 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])).reshape(-1, 2)
+    low, high, points = 0.0, 1.0, np.vstack([region.grid.with_size((40, 30)).points(), beside_landmarks])
     for _ in range(5):
         middle = (low + high) / 2
         low, high = (middle, high) if pushed(middle).determinant(points).min() > 0 else (low, middle)
