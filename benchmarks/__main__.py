@@ -12,7 +12,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import carrying, cases, commands, fields, images, peers, preview, solving
+from benchmarks import carrying, cases, commands, fields, folds, images, peers, preview, solving
 from benchmarks.table import HEADER, Row, rows_of
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -30,6 +30,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "large-volume": images.ten_times,
     "fits": solving.fits,
     "maps": solving.maps,
+    "spline-folds": folds.splines,
+    "moving-folds": folds.moving_fits,
     "preview": preview.preview,
     "register": commands.register,
     "large-register": commands.ten_times,

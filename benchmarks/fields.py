@@ -63,7 +63,7 @@ def oblique() -> Iterator[Row]:
     pairs, grid = lung_pairs(300), tilted(VOLUME)
     others = {"thin-plate": _field(sw.fit(*pairs, **THIN_PLATE), grid)[0].seconds}
     reference = blank_image(grid)
-    for name, most in [("gaussian", 3), ("lobachevsky4", 5)]:
+    for name, most in [("gaussian", 3), ("lobachevsky4", 5), ("lobachevsky2", 5)]:
         warp = sw.fit(*pairs, kernel=name)
         cost, field = measure(partial(sw.displacement_field, warp, reference), 3)
         error = Error(probed_error(field, warp), _ALLOWED_MM)

@@ -1,4 +1,4 @@
-"""The default fit, its maps and its fold check."""
+"""The default fit and its maps."""
 
 from collections.abc import Callable, Iterator
 
@@ -41,5 +41,3 @@ def maps() -> Iterator[Row]:
     yield row("Error map", large, sw.error_map, large.error_radius, _MAP_SECONDS)
     yield row("Error-bound map", warp, sw.bound_map, warp.error_bound, _MAP_SECONDS)
     yield row("Jacobian map", warp, sw.jacobian_map, lambda at: np.linalg.det(warp.jacobian(at)), _MAP_SECONDS)
-    cost, check = measure(lambda: sw.check_folds(warp, reference), 3, warm_up=False)
-    yield Row(f"Fold check, 300 landmarks (answer: {check.status})", cost, most_seconds=_MAP_SECONDS)

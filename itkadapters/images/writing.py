@@ -122,8 +122,15 @@ def _write_with_itk(image: sitk.Image, path: Path, fields: Mapping[str, str], co
         raise OSError("the disk may be full") from None
     # Several of ITK's writers report success on a full disk.
     header = read_header(path, io, path.name)
-    if header is None or not is_complete(header):
+    if header is None or not is_complete(header) or (compress and io == "NrrdImageIO" and not _ends_gzip(path, image)):
         raise OSError("the disk may be full")
+
+
+def _ends_gzip(path: Path, image: sitk.Image) -> bool:
+    """A gzip stream ends with the length of its content."""
+    with path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)
+        return bool(int.from_bytes(file.read(), "little") == sitk.GetArrayViewFromImage(image).nbytes % (1 << 32))
 
 
 def _restore_png_spacing(image: sitk.Image, path: Path) -> None:

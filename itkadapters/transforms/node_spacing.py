@@ -30,7 +30,7 @@ class TransformGrid(Grid):
 
     node_tolerance: float  # for the values at the nodes
     rounding: float  # the values are multiples of this, so that they compress; 0 if they are not rounded
-    error: float  # the largest distance found between the warp and its linear interpolation, plus what rounding can add
+    error: float  # the largest distance found between the warp and its interpolation, plus what rounding can add
     allowed_error: float
     leaning: Leaning
 
@@ -38,9 +38,9 @@ class TransformGrid(Grid):
 def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -> TransformGrid:
     """The coarsest nodes over all of `grid`'s voxels that keep the warp to 0.25 mm and a quarter of a voxel.
 
-    If that takes more nodes than a large image has voxels, the nodes are the voxel centres, with one more all round:
-    the image is then resampled as by the warp, and `error` says what is lost between voxels.
-    `spacing` overrides the choice.
+    If that takes more nodes than a large image has voxels, they are the finest tried, if those keep to the quarter.
+    Otherwise they are the voxel centres, with one more all round: the image is then resampled as by the warp, and
+    `error` says what is lost between voxels. `spacing` overrides the choice.
     """
     side = float(grid.spacing.min())
     allowed = float(np.clip(_ALLOWED_MM, _LEAST_SHARE * side, _ALLOWED_SHARE * side))
@@ -70,6 +70,10 @@ def transform_grid(mapping: Mapping, grid: Grid, spacing: float | None = None) -
         step /= (error / limit) ** _LEAP if error > _FAR_TOO_COARSE * limit else 1
         while _spanning(grid, step).size == nodes.size:
             step /= _FINER
+    if allowed < _ALLOWED_SHARE * side:  # between large voxels' centres, far more could be lost
+        leaning = probes.leaning(tried, limit)
+        if (error := probes.worst_error(tried, leaning)) < _PROBED_SHARE * _ALLOWED_SHARE * side:
+            return chosen(tried, error, rounding, leaning)
     size = tuple(count + 2 for count in grid.size)
     nodes = Grid(size, grid.index_to_point(-np.ones(grid.dimension)), grid.spacing, grid.direction)
     return chosen(nodes, probes.worst_error(nodes), _rounding(nodes, allowed) / 2)

@@ -1,4 +1,4 @@
-"""How far a warp lies from its linear interpolation between nodes, and how nodes can be placed to lessen that."""
+"""How far a warp lies from its interpolation between nodes, and how nodes can be placed to lessen that."""
 
 import itertools
 import math
@@ -16,6 +16,7 @@ _NEAR_PROBES = 1500
 _CLIMBING_STEPS = (1, 0.5, 0.25)  # in cells
 _SUSPECTS = 24
 _ALIGNMENTS = 500
+_CATMULL_ROM = np.array([[-1, 3, -3, 1], [2, -5, 4, -1], [-1, 0, 1, 0], [0, 2, 0, 0]]) / 2
 _MOST_STRETCH = 1.12  # of the cells, to align them
 
 
@@ -97,7 +98,16 @@ class Probes:
             errors = errors_at(points)
             best = errors.reshape(-1, len(offsets)).argmax(axis=1)
             self._suspects = points[best + len(offsets) * np.arange(len(best))]
-        return max(worst, float(errors.max()))
+        worst = max(worst, float(errors.max()))
+        return max(worst, self._overshoot(nodes, leaning)) if len(leaning.places) and worst <= stop_above else worst
+
+    def _overshoot(self, nodes: Grid, leaning: Leaning) -> float:
+        """The error of the cubic interpolation that Slicer gives a file's nodes, about those that lean the most."""
+        tips = self._rough[np.argsort(-lengths(self._misses(nodes, UPRIGHT, self._rough)[0]))[:_SUSPECTS]]
+        middles = np.floor(nodes.point_to_index(tips)) + 0.5
+        offsets = np.array(list(itertools.product(np.linspace(-1, 1, 9), repeat=nodes.dimension)))
+        points = self._inside(nodes.index_to_point((middles[:, None] + offsets).reshape(-1, nodes.dimension)))
+        return float(lengths(self._misses(nodes, leaning, np.vstack([tips, points]), cubic=True)[0]).max())
 
     def _inside(self, points: Array) -> Array:
         indices = self._grid.point_to_index(points)
@@ -108,16 +118,31 @@ class Probes:
         halves = np.where(self._random.random(points.shape) < 0.75, 0.5, 0)
         return self._inside(nodes.index_to_point(np.floor(nodes.point_to_index(points)) + halves))
 
-    def _misses(self, nodes: Grid, leaning: Leaning, points: Array) -> tuple[Array, Array]:
-        """The warp minus its interpolation at each point, and the places of the corners of each point's cell."""
-        indices = nodes.point_to_index(points)
-        first = np.clip(np.floor(indices), 0, np.array(nodes.size) - 2).astype(np.intp)
-        corners = np.array(list(itertools.product((0, 1), repeat=nodes.dimension)))
-        weights = (1 - np.abs((indices - first)[:, None, :] - corners)).prod(axis=2)
-        places = (first[:, None, :] + corners) @ np.cumprod([1, *nodes.size[:-1]])
+    def _misses(self, nodes: Grid, leaning: Leaning, points: Array, cubic: bool = False) -> tuple[Array, Array]:
+        """The warp minus its interpolation at each point, and the places of the nodes that each point reads."""
+        indices, last = nodes.point_to_index(points), np.array(nodes.size) - 1
+        first = np.clip(np.floor(indices), 0, last - 1).astype(np.intp)
+        weights, places = np.ones((len(points), 1)), np.zeros((len(points), 1), np.intp)
+        for axis in reversed(range(nodes.dimension)):
+            t = indices[:, axis] - first[:, axis]
+            along = _cubic_weights(t, first[:, axis], last[axis]) if cubic else np.column_stack([1 - t, t])
+            read = np.clip(first[:, axis, None] + np.arange(along.shape[1]) - cubic, 0, last[axis])
+            shape = len(points), weights.shape[1] * along.shape[1]
+            weights = (weights[:, :, None] * along[:, None]).reshape(shape)
+            places = (places[:, :, None] * nodes.size[axis] + read[:, None]).reshape(shape)
         used, rows = np.unique(places.ravel(), return_inverse=True)
         values = self._mapping(nodes.index_to_point(np.column_stack(np.unravel_index(used, nodes.shape)[::-1])))
         _, among_used, among_leaning = np.intersect1d(used, leaning.places, True, return_indices=True)
         values[among_used] += leaning.shifts[among_leaning]
         interpolated = np.einsum("nc,ncd->nd", weights, values[rows.reshape(weights.shape)])
         return np.nan_to_num(self._mapping(points) - interpolated), places
+
+
+def _cubic_weights(t: Array, cells: Array, count: int) -> Array:
+    """Of four nodes, as in VTK: Catmull-Rom, but quadratic in the two outer cells and linear in a lone one."""
+    if count == 1:
+        return np.column_stack([0 * t, 1 - t, t, 0 * t])
+    weights = np.vander(t, 4) @ _CATMULL_ROM
+    weights += np.outer(weights[:, 0] * (cells == 0), [-1, 3, -3, 1])
+    weights += np.outer(weights[:, 3] * (cells == count - 1), [1, -3, 3, -1])
+    return np.asarray(weights)

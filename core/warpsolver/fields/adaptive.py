@@ -92,52 +92,58 @@ class AdaptiveSampler:
         cells = np.vstack(
             [
                 before.suspects - offset,
-                rough // factors,
-                np.round(rough) // factors,
+                np.clip(np.vstack([rough, np.round(rough)]) // factors, 0, counts - 1),
                 np.random.default_rng(0).integers(counts, size=(_RANDOM_CELLS, len(counts))),
             ]
         )
         neighbours = np.vstack([np.eye(len(counts), dtype=int), -np.eye(len(counts), dtype=int)])
+        within_cell = np.argwhere(np.ones(factors))
         found, exact, done = [before.suspects[:0]], [before.exact[:0]], 0.0
         while True:
-            numbers = np.unique(np.ravel_multi_index(np.clip(cells, 0, counts - 1).astype(np.intp).T, counts))
-            numbers = numbers[~seen[numbers]]
+            numbers = np.asarray(np.ravel_multi_index(cells.astype(np.intp).T, counts, mode="clip"))
+            numbers = np.sort(numbers[~seen[numbers]])
+            numbers = numbers[np.diff(numbers, prepend=-1) > 0]
             if not len(numbers):
-                return _Known(np.vstack(found), np.sort(np.concatenate(exact)), level.grid.shape)
+                suspects = np.minimum(np.vstack(found), np.array(level.grid.shape) - 1)
+                return _Known(suspects, np.sort(np.concatenate(exact)), level.grid.shape)
             seen[numbers] = True
             wrong_cells = []
             for batch in runs(len(numbers), _CELLS_AT_ONCE):
                 cells = np.column_stack(np.unravel_index(numbers[batch], counts))
-                nodes = np.minimum(
-                    cells[:, None, :] * factors + np.argwhere(np.ones(factors)), np.array(level.grid.shape) - 1
-                )
-                excess, asked = np.zeros(nodes.shape[:2]), np.ones(nodes.shape[:2], bool)
+                nodes = cells[:, None, :] * factors + within_cell
+                places = np.ravel_multi_index(np.moveaxis(nodes, 2, 0), level.grid.shape, mode="clip")
+                excess, asked = np.zeros(places.shape), np.ones(places.shape, bool)
                 asked[:, 0] = ~before.is_exact(cells + offset)
                 gain = (1 - done) / 3 * len(cells) / len(numbers)
-                excess[asked] = self._evaluate(values, level, nodes[asked], last, share_of(progress, done, done + gain))
+                step = share_of(progress, done, done + gain)
+                excess[asked] = self._evaluate(values, level, places[asked], last, step)
                 done += gain
-                wrong = excess.max(axis=1) > share
+                wrong = (excess > share).any(axis=1)
                 wrong_cells.append(cells[wrong])
                 if not last:
                     found += [nodes[wrong, excess[wrong].argmax(axis=1)], nodes[excess > _PLAINLY_WRONG * share]]
-                    exact.append(np.ravel_multi_index(nodes[np.isfinite(excess)].T, level.grid.shape))
+                    exact.append(places[np.isfinite(excess)])
             cells = (np.vstack(wrong_cells)[:, None, :] + neighbours).reshape(-1, len(counts))
 
-    def _evaluate(self, values: Array, level: Level, nodes: Array, last: bool, progress: Progress) -> Array:
-        """Store exact values at the nodes; return the errors removed, as shares of the tolerance."""
-        where, points = tuple(nodes.T), level.grid.index_to_point(nodes[:, ::-1])
-        guess = values[where]
+    def _evaluate(self, values: Array, level: Level, places: Array, last: bool, progress: Progress) -> Array:
+        """Store exact values at these places of the flattened level; return the errors removed, in tolerances."""
+        flat = values.reshape(-1, values.shape[-1])
 
-        def in_rows(rows: Array) -> Array:
-            return self.from_guesses(points[rows], guess[rows]) if self.from_guesses else self.function(points[rows])
+        def with_excess(some: Array) -> Array:
+            points = level.grid.index_to_point(np.column_stack(np.unravel_index(some, level.grid.shape)[::-1]))
+            guess = flat.take(some, axis=0)
+            exact = self.from_guesses(points, guess) if self.from_guesses else self.function(points)
+            allowed = np.maximum(self.relative * lengths(exact), max(self.absolute, float(np.finfo(np.float32).tiny)))
+            with np.errstate(invalid="ignore"):
+                found = np.column_stack([exact, lengths(exact - guess) / allowed])
+            if (missing := ~np.isfinite(exact.sum(axis=1))).any():
+                # Until the last level a missing value keeps its guess, since interpolation would spread NaN.
+                found[missing, :-1], found[missing, -1] = np.nan if last else guess[missing], np.inf
+            return found
 
-        exact = at_points(in_rows, np.arange(len(points)), progress)
-        missing = ~np.isfinite(exact.sum(axis=1))
-        exact = np.where(missing[:, None], guess, exact)
-        allowed = np.maximum(self.relative * lengths(exact), max(self.absolute, float(np.finfo(np.float32).tiny)))
-        # Until the last level a missing value keeps its guess, since interpolation would spread NaN.
-        values[where] = np.where(missing[:, None] & last, np.nan, exact)
-        return np.where(missing, np.inf, lengths(exact - guess) / allowed)
+        found = at_points(with_excess, places, progress)
+        flat[places] = found[:, :-1]
+        return found[:, -1]
 
 
 def sample_scalar(

@@ -19,7 +19,6 @@ from warpsolver.geometry import Region
 from warpsolver.geometry.enclosure import size_of
 from warpsolver.geometry.small_matrices import root_of_largest, sandwich
 from warpsolver.mappings import Mapping
-from warpsolver.mappings.enclosure_cost import enclosure_cost
 
 _FIRST_CELLS = 8  # along the longest side
 _SMALLEST_CELL = 1e-7  # of the region's diameter
@@ -49,7 +48,7 @@ class Proof:
         self.unproved: list[Cells] = []
         self.least = math.inf
         """Of all determinants met, times the orientation."""
-        self._cells_left = work / enclosure_cost(mapping)
+        self._cells_left = work / mapping.enclosure_cost
         self._outline_cells = int(min(_OUTLINE_WORK / mapping.cost, _MOST_OUTLINE_CELLS))
         self._proved: list[tuple[Array, Array]] = []
         self._found: list[tuple[Array, Array, Array]] = []

@@ -42,6 +42,10 @@ def best_matrix_change(kind: str, cross: Array, scatter: Array, cross_change: Ar
     """The first-order change of `best_matrix` for the given changes of the moments."""
     if kind == "affine":
         return np.asarray((cross_change - best_matrix(kind, cross, scatter) @ scatter_change) @ np.linalg.inv(scatter))
+    k, d = cross.shape[-2:]
+    if k > d:  # a plane in space can tilt as well
+        lift = np.eye(d, k)
+        return best_matrix_change(kind, cross @ lift, scatter, cross_change @ lift, scatter_change)[..., :d]
     left, values, right = _rotation_svd(cross)
     turned = left.mT @ cross_change @ right.mT
     sums = values[..., :, None] + values[..., None, :]

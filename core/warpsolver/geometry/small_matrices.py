@@ -82,7 +82,7 @@ def nearest_rotation(matrices: Array) -> tuple[Array, Array]:
     size = len(matrices)
     for step in range(_POLAR_STEPS):
         matrices = matrices * (np.sqrt(size) / np.maximum(norm(matrices), 1e-150))
-        cofactors = _cofactors(matrices)
+        cofactors = cofactors_of(matrices)
         found = (norm(matrices - cofactors) < _ORTHOGONAL) & (norm(matrices) > 1)
         if found.all() or step == _POLAR_STEPS - 1:
             break
@@ -90,8 +90,18 @@ def nearest_rotation(matrices: Array) -> tuple[Array, Array]:
     return matrices, found
 
 
-def _cofactors(matrices: Array) -> Array:
+def cofactors_of(matrices: Array) -> Array:
     if len(matrices) == 2:
         return np.asarray(matrices[::-1, ::-1] * np.array([[1, -1], [-1, 1]])[:, :, None])
     wrapped = matrices[[1, 2, 0, 1]][:, [1, 2, 0, 1]]
     return np.asarray(wrapped[:3, :3] * wrapped[1:, 1:] - wrapped[:3, 1:] * wrapped[1:, :3])
+
+
+def small_determinant(rows: Array) -> Array:
+    """Of matrices (t, t, ...) with t up to 3. Far quicker than LAPACK for so many so small."""
+    if len(rows) == 1:
+        return np.asarray(rows[0, 0])
+    if len(rows) == 2:
+        return np.asarray(rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0])
+    minors = (rows[1, a - 2] * rows[2, a - 1] - rows[1, a - 1] * rows[2, a - 2] for a in range(3))
+    return np.asarray(sum(entry * minor for entry, minor in zip(rows[0], minors, strict=True)))

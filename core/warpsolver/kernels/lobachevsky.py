@@ -9,10 +9,9 @@ import math
 from collections import Counter
 from dataclasses import InitVar, dataclass
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-import scipy
 
 from warpsolver.basics import OptionError
 from warpsolver.basics.arrays import Array
@@ -131,26 +130,27 @@ def _partial(factors: list[list[Array]], *axes: int) -> Array:
 
 
 @functools.cache
-def _right_half(order: int) -> Any:
-    """The centred B-spline on unit knots as polynomials about each knot from 0 up, and a last piece of zeros.
-
-    Each is expanded about its own knot by de Boor's recurrence, so nothing cancels as it does in the paper's (5).
-    """
-    half = order // 2
-    spline = scipy.interpolate.BSpline.basis_element(np.arange(-half, half + 1.0))
-    table = np.zeros((order, half + 1))
-    for k in range(order):
-        table[order - 1 - k, :half] = spline(np.arange(half), nu=k) / float(math.factorial(k))
-    return scipy.interpolate.PPoly(table / table[-1, 0], np.arange(half + 2.0))
-
-
-@functools.cache
 def _pieces(order: int, derivative: int) -> Array:
-    return np.asarray(_right_half(order).derivative(derivative).c)
+    """A derivative of the centred B-spline on unit knots: polynomials about each knot from 0 up, then one of zeros.
+
+    The highest power comes first. The paper's (5) is summed in whole numbers, since in floating point it cancels.
+    """
+
+    def slope_at(knot: int, k: int) -> int:
+        reach = knot + order // 2
+        total = sum((-1) ** j * math.comb(order, j) * (reach - j) ** (order - 1 - k) for j in range(reach + 1))
+        return int(math.perm(order - 1, k) * total)
+
+    table = np.zeros((max(order - derivative, 1), order // 2 + 1))
+    for power, knot in itertools.product(range(order - derivative), range(order // 2)):
+        table[-1 - power, knot] = slope_at(knot, power + derivative) / (math.factorial(power) * slope_at(0, 0))
+    return table
 
 
 @functools.cache
 def _peaks_beyond(order: int, derivative: int) -> Array:
     """The largest size of a derivative from each step outwards, with 1% for what lies between the steps."""
-    sizes = np.abs(_right_half(order)(np.arange(order // 2 * _STEPS_PER_KNOT + 1) / _STEPS_PER_KNOT, derivative))
+    knots, steps = np.divmod(np.arange(order // 2 * _STEPS_PER_KNOT + 1), _STEPS_PER_KNOT)
+    coefficients = _pieces(order, derivative)[::-1, knots]
+    sizes = np.abs(np.polynomial.polynomial.polyval(steps / _STEPS_PER_KNOT, coefficients, tensor=False))
     return np.asarray(1.01 * np.maximum.accumulate(sizes[::-1])[::-1])

@@ -63,6 +63,11 @@ class Mapping(ABC):
         return 200.0 + 20 * len(self.rough_points)
 
     @property
+    def enclosure_cost(self) -> float:
+        """Of enclosing the Jacobian over one ball, in the same unit."""
+        return self.cost
+
+    @property
     def factors(self) -> tuple["Mapping", ...]:
         """The mappings that make this one when applied in turn. Each is inverted, and proved fold-free, alone."""
         return (self,)

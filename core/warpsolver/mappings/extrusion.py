@@ -8,7 +8,6 @@ from warpsolver.basics import Progress
 from warpsolver.basics.arrays import Array, lengths, stored_array
 from warpsolver.geometry import Grid
 from warpsolver.mappings.base import Data, Mapping, Reader, Target
-from warpsolver.mappings.enclosure_cost import enclosure_cost
 from warpsolver.mappings.on_grids import determinant, displacement
 
 _DRIFT_SHARE = 0.01  # of the tolerance: how far an axis may stray from the normal over its length
@@ -71,7 +70,7 @@ class Extrusion(Mapping):
 
     @property
     def enclosure_cost(self) -> float:
-        return enclosure_cost(self.in_plane)
+        return self.in_plane.enclosure_cost
 
     @property
     def homogeneous_matrix(self) -> Array | None:

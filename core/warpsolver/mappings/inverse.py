@@ -8,6 +8,7 @@ import scipy
 
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.geometry import Grid
+from warpsolver.geometry.small_matrices import cofactors_of
 from warpsolver.mappings.base import Mapping
 
 _MOST_STEPS = 60
@@ -17,6 +18,7 @@ _FLAT = 1e-12  # a Jacobian determinant below this cannot be inverted
 _TOLERANCE = 1e-8  # relative to the size of the landmark cloud: about 1e-6 mm for a body
 _SEEDS = 4000
 _GUESSED_STEPS = 3
+_NEARLY_FOLDED = 0.02  # of the usual determinant
 _FAR_OFF = 200  # times a field's tolerance
 
 
@@ -48,8 +50,9 @@ class Inverse(Mapping):
         return solved
 
     def from_guesses(self, points: Array, guesses: Array, tolerance: float) -> Array:
+        if self._may_fold:  # a guess could lead to another sheet than the usual search does
+            return self(points)
         solved = self._newton(points, guesses, tolerance, _GUESSED_STEPS)
-        # A guess that was far off may have led to another sheet of a fold than the usual search does.
         lost = ~(lengths(solved - guesses) < _FAR_OFF * tolerance)
         if lost.any():
             solved[lost] = self(points[lost])
@@ -96,6 +99,15 @@ class Inverse(Mapping):
         random = np.random.default_rng(0)
         fixed = random.choice(self.around, _SEEDS) + random.normal(0, self._extent / 8, (_SEEDS, self.around.shape[1]))
         return fixed, self.forward(fixed)
+
+    @cached_property
+    def _may_fold(self) -> bool:
+        """Whether det J comes near zero at samples, from close to the rough points to far beyond them."""
+        random, centres = np.random.default_rng(0), np.vstack([self.around, self.forward.rough_points])
+        spreads = self._extent * 10 ** random.uniform(-3, 0, (_SEEDS, 1))
+        points = random.choice(centres, _SEEDS) + spreads * random.normal(size=(_SEEDS, centres.shape[1]))
+        determinants = self.forward.determinant(points)
+        return not (determinants * np.sign(usual := np.median(determinants)) > _NEARLY_FOLDED * abs(usual)).all()
 
     @cached_property
     def _affine_guess(self) -> tuple[Array, Array, Array]:
@@ -150,13 +162,9 @@ class Inverse(Mapping):
 
 
 def _inverted(jacobians: Array) -> tuple[Array, Array]:
-    """The inverses, and which are too flat to have one; those give the identity. LAPACK is slow at this size."""
+    """The inverses, and which are too flat to have one; those give the identity."""
     d, entries = jacobians.shape[1], np.ascontiguousarray(jacobians.transpose(1, 2, 0))
-    if d == 2:
-        cofactors = entries[::-1, ::-1] * np.array([[1, -1], [-1, 1]])[:, :, None]
-    else:
-        one, two = entries[[1, 2, 0]], entries[[2, 0, 1]]
-        cofactors = one[:, [1, 2, 0]] * two[:, [2, 0, 1]] - one[:, [2, 0, 1]] * two[:, [1, 2, 0]]
+    cofactors = cofactors_of(entries)
     determinants = (entries[0] * cofactors[0]).sum(axis=0)
     flat = ~(np.abs(determinants) > _FLAT)
     inverses = (cofactors / np.where(flat, 1, determinants)).T

@@ -5,13 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from warpsolver.basics import Progress, share_of
-from warpsolver.basics.arrays import Array, in_chunks, output_array, stored_array
-from warpsolver.fields.adaptive import AdaptiveSampler
-from warpsolver.fields.hat_rows import fill_hat_rows, suits_hat_rows
-from warpsolver.fields.radial import RadialSum
-from warpsolver.fields.separable import fill_separable, is_separable, table_spacing
-from warpsolver.fields.tabulated import tabulate
+from warpsolver.basics import Progress
+from warpsolver.basics.arrays import Array, in_chunks, stored_array
+from warpsolver.fields.kernel_sums import fill_kernel_sum
 from warpsolver.geometry import Grid
 from warpsolver.geometry.enclosure import add_slacks, size_of
 from warpsolver.kernels import RadialKernel, Term, kernel_from_data
@@ -24,8 +20,6 @@ _NORM_ROUNDINGS = 16
 _PRODUCT_KERNEL_COST = 6
 _PRODUCT_ENCLOSURE_FACTOR = 2
 _SHARING_PAIRS = 1 << 18
-_TABLE_SHARE, _LATTICE_SHARE = 0.35, 0.03  # of a field's tolerance: for a table, and for the values at its nodes
-_TABLE_TAPS = 6  # a table is smooth enough for the longer stencil to save lookups
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,26 +93,8 @@ class KernelMap(Mapping):
             out[...] = np.linalg.det(self.matrix)
 
     def _fill_less(self, shift: Array, grid: Grid, tolerance: float, out: Target, progress: Progress) -> None:
-        def exact(points: Array) -> Array:
-            return np.asarray(self(points) - points - shift)
-
         parts = self.matrix, self.offset - shift, self.centres, self.terms
-
-        def spline_on(lattice: Grid) -> Array:
-            coefficients = output_array((*lattice.shape, grid.dimension), None)
-            waiting = share_of(progress, 0, 0)
-            fill_separable(*parts, lattice, _LATTICE_SHARE * tolerance, coefficients, waiting, as_spline=True)
-            return coefficients
-
-        spacing = table_spacing(self.terms)
-        if is_separable(self.terms, grid, tolerance):
-            fill_separable(*parts, grid, tolerance, out(), progress)
-        elif suits_hat_rows(self.terms, grid, tolerance):
-            fill_hat_rows(self.matrix, self.offset - shift, self.centres, self.terms[0], grid, out(), progress)
-        elif spacing and (table := tabulate(exact, spline_on, self.centres, spacing, grid, _TABLE_SHARE * tolerance)):
-            sampler = AdaptiveSampler(table, self.centres, (1 - _TABLE_SHARE) * tolerance, 0, _TABLE_TAPS)
-            sampler.fill(grid, out(), progress)
-        elif not RadialSum(self.centres, self.terms, exact, tolerance).fill(grid, out, progress):
+        if not fill_kernel_sum(parts, lambda at: self(at) - at - shift, grid, tolerance, out, progress):
             super()._fill_less(shift, grid, tolerance, out, progress)
 
     def enclose_jacobian(self, points: Array, radius: float) -> tuple[Array, Array]:

@@ -14,8 +14,9 @@ from warpsolver.basics.threads import for_each
 from warpsolver.fields.bspline import along_axes, basis_matrix, stencil
 from warpsolver.geometry import Grid, Region
 from warpsolver.geometry.boxes import Box, blocks_of, part_of
+from warpsolver.geometry.small_matrices import small_determinant
 from warpsolver.mappings.base import Data, Mapping, Reader
-from warpsolver.mappings.lattice_folds import small_determinant, unproved_cells
+from warpsolver.mappings.lattice_folds import unproved_cells
 
 _ALIGNED = 1e-4  # knots: how far a grid's axis may stray from the lattice's over its length
 _BLOCK_VOXELS = 1 << 17

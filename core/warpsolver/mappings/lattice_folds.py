@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from warpsolver.basics.arrays import Array, in_chunks
 from warpsolver.fields.bspline import along_axes
+from warpsolver.geometry.small_matrices import small_determinant
 
 # From a cell's four coefficients to the cubic Bézier points of its values, and of its slopes.
 _VALUES = np.array([[1, 4, 1, 0], [0, 4, 2, 0], [0, 2, 4, 0], [0, 1, 4, 1]], np.float32) / 6
@@ -24,16 +25,6 @@ def unproved_cells(coefficients: Array) -> Array:
     if len(cells := np.argwhere(unproved)):
         unproved[unproved] = in_chunks(lambda some: ~_stays_one_sided(blocks[tuple(some.T)]), cells, 4**t)
     return unproved
-
-
-def small_determinant(rows: Array) -> Array:
-    """Of matrices (t, t, ...) with t up to 3. Far quicker than LAPACK for so many so small."""
-    if len(rows) == 1:
-        return np.asarray(rows[0, 0])
-    if len(rows) == 2:
-        return np.asarray(rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0])
-    minors = (rows[1, a - 2] * rows[2, a - 1] - rows[1, a - 1] * rows[2, a - 2] for a in range(3))
-    return np.asarray(sum(entry * minor for entry, minor in zip(rows[0], minors, strict=True)))
 
 
 def _has_positive_minors(rows: Array) -> Array:

@@ -141,16 +141,10 @@ class MovingLeastSquares(MovingFit):
             moving_shift = change @ moving - change.sum(axis=1)[:, None] * moving_centroids
             cross_change, scatter_change = self._moments(change, landmarks)
             cross_change -= moving_centroids[:, :, None] * fixed_shift[:, None, :]
-            matrix_change = self._matrix_change(cross, scatter, cross_change, scatter_change)
+            matrix_change = best_matrix_change(self.kind, cross, scatter, cross_change, scatter_change)
             jacobians[:, :, axis] += (moving_shift - np.einsum("nkd,nd->nk", matrices, fixed_shift)) / total
             jacobians[:, :, axis] += np.einsum("nkd,nd->nk", matrix_change, offsets)
         return jacobians
-
-    def _matrix_change(self, cross: Array, scatter: Array, cross_change: Array, scatter_change: Array) -> Array:
-        k, d = cross.shape[1:]
-        if k > d and self.kind != "affine":  # a plane in space can tilt as well
-            cross, cross_change = cross @ np.eye(d, k), cross_change @ np.eye(d, k)
-        return best_matrix_change(self.kind, cross, scatter, cross_change, scatter_change)[:, :, :d]
 
 
 @dataclass(frozen=True, eq=False)

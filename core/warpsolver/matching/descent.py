@@ -10,7 +10,7 @@ import scipy
 
 from warpsolver.basics.arrays import Array
 from warpsolver.fields.bspline import along_axes, point_matrix
-from warpsolver.mappings.lattice_folds import small_determinant
+from warpsolver.geometry.small_matrices import small_determinant
 from warpsolver.matching.levels import Pulled
 from warpsolver.matching.scans import read_framed
 

@@ -140,3 +140,16 @@ def test_a_disk_that_fills_up_is_an_error(tmp_path, suffix, missing_bytes):
             write_image(image, path)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.parametrize("suffix", [".nrrd", ".mha", ".tif"])
+def test_a_compressed_file_whose_end_does_not_fit_is_an_error(suffix, tmp_path):
+    resource, image, path = pytest.importorskip("resource"), picture(np.float32, side=200), tmp_path / f"map{suffix}"
+    write_image(image, path, compress=True)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size - 100, limits[1]))
+    try:
+        with pytest.raises(OutputError, match="free space"):
+            write_image(image, path, compress=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -149,3 +149,12 @@ def test_nodes_that_meet_the_cones_and_lean_towards_them_are_far_fewer(monkeypat
     nodes = transform_grid(mapping, grid)
     assert nodes.voxel_count < plain.voxel_count / 4
     assert errors_of(to_sitk(mapping, nodes), mapping, points).max() <= 0.25
+
+
+def test_large_voxels_keep_their_quarter_where_a_quarter_of_a_millimetre_is_too_dear(monkeypatch):
+    monkeypatch.setattr("itkadapters.transforms.node_spacing._ALWAYS_AFFORDABLE_NODES", 1 << 17)
+    grid = oblique_grid((20, 20, 20), spacing=(4, 4, 4))
+    fixed, moving = pairs_around(grid, 40, noise=3)
+    mapping, points = spline_through(fixed, moving), np.vstack([fixed[grid.contains(fixed)], points_in(grid)])
+    nodes = transform_grid(mapping, grid)
+    assert nodes.allowed_error < errors_of(to_sitk(mapping, nodes), mapping, points).max() < 1.05 * nodes.error < 1

@@ -152,3 +152,17 @@ def test_a_nifti_field_is_a_ras_displacement_that_slicer_reads_without_a_warning
     for path, warns in (tmp_path / "by_itk.nii", True), (tmp_path / name, False):
         np.testing.assert_allclose(through_slicer(path, point, linear=False), point + shift, atol=1e-5)
         assert ("intent" in "".join(capfd.readouterr()).lower()) == warns
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_stated_error_covers_slicers_cubic_reading_of_nodes_that_lean(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr("itkadapters.transforms.node_spacing._FEW_NODES", 1000)
+    grid = oblique_grid((50, 46, 30), spacing=(1, 1, 1.5))
+    fixed, moving = pairs_around(grid, 20, noise=2, seed=seed)
+    mapping = spline_through(fixed, moving)
+    nodes = transform_grid(mapping, grid)
+    write_transform(to_sitk(mapping, nodes), tmp_path / "transform.h5")
+    near = np.repeat(fixed, 300, axis=0) + np.random.default_rng(0).uniform(-1, 1, (6000, 3)) @ nodes.steps.T
+    near = near[grid.contains(near)]
+    errors = np.linalg.norm(through_slicer(tmp_path / "transform.h5", near, linear=False) - mapping(near), axis=1)
+    assert errors.max() <= min(1.05 * nodes.error, 0.25)

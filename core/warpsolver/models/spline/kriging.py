@@ -65,7 +65,7 @@ class Kriging:
     def _terms(self, points: Array) -> Array:
         """The kernels, the offsets from the first centre, and 1: the modes and `with_trend` are linear in these."""
         centres, kernel = self.explained.centres, self.prior.kernel
-        terms = np.empty((len(points), len(self._triangle)), self.precision)
+        terms: Array = np.empty((len(points), len(self._triangle)), self.precision)
         for run in runs(len(points), max(16, _CACHED_VALUES // len(centres))):
             if self.precision == np.float32 and isinstance(kernel, RadialKernel):
                 squares = scipy.spatial.distance.cdist(points[run], centres, "sqeuclidean")
