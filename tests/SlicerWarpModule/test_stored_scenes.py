@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 import slicer
 
-from tests.support.slicer_cases import nudge, through, voxels
+from itkadapters.images import grid_of
+from itkadapters.transforms.conversion import to_sitk
+from itkadapters.transforms.node_spacing import transform_grid
+from slicerwarp.warps.warp import check_warp
+from tests.support.slicer_cases import FLIP, nudge, through, voxels
 
 STORED = Path(__file__).parent / "stored"
 
@@ -26,11 +30,10 @@ def as_json(value):
     return json.loads(json.dumps(value, default=dataclasses.asdict))
 
 
-def assert_outputs(stored, output, tolerance):
-    mapped = through(output("Transform"), np.array(stored["fixed_ras"]))
-    assert np.allclose(mapped, stored["moving_ras"], rtol=0, atol=tolerance)
+def assert_outputs(stored, output, tolerance, rounding=None):
     for role, values in stored["values"].items():
-        assert voxels(output(role))[*np.transpose(stored["voxels_kji"])] == pytest.approx(values, rel=tolerance), role
+        expected = pytest.approx(values, rel=tolerance + (rounding or {}).get(role, 0))
+        assert voxels(output(role))[*np.transpose(stored["voxels_kji"])] == expected, role
     table = output("Table")
     for index, (name, values) in enumerate(stored["table"].items()):
         assert table.GetColumnName(index) == name
@@ -48,6 +51,8 @@ def test_a_stored_scene_opens_as_it_was_saved(stored, presenter, output):
         assert {key: as_json(getattr(state, name))[key] for key in stored[name]} == stored[name]
     assert as_json([state.status, state.rows]) == [stored["status"], stored["rows"]]
     assert {role: output(role).GetName() for role in stored["nodes"]} == stored["nodes"]
+    mapped = through(output("Transform"), np.array(stored["fixed_ras"]))
+    assert np.allclose(mapped, stored["moving_ras"], rtol=0, atol=1e-6)
     assert_outputs(stored, output, 1e-6)
 
 
@@ -62,4 +67,10 @@ def test_an_edit_registers_a_stored_scene_again(stored, session, presenter, outp
 
     nudge(output("MovingPoints"), 0, (-2, 0, 0))
     assert as_json(presenter.wait().rows) == stored["rows"]
-    assert_outputs(stored, output, 1e-3)
+    assert_outputs(stored, output, 1e-3, rounding={"ErrorMap": 2**-7, "JacobianMap": 2**-9})
+    # Today's transform has finer nodes. On the stored one's, at the image's corners, the warp is still the same.
+    warp, fixed = presenter.logic.outcome.result.warp, presenter.logic.outcome.result.image
+    assert np.linalg.norm(through(output("Transform"), probes) - warp(probes * FLIP) * FLIP, axis=1).max() < 0.25
+    coarse = to_sitk(check_warp(warp).mapping, transform_grid(check_warp(warp).mapping, grid_of(fixed), spacing=1000))
+    mapped = [coarse.TransformPoint(point) for point in (probes * FLIP).tolist()]
+    assert np.allclose(mapped * FLIP, stored["moving_ras"], rtol=0, atol=1e-3)

@@ -13,7 +13,7 @@ from tests.support.cases import small_case
 
 STORED = Path(__file__).parent / "stored"
 FOLDER = STORED / "1" / "result"
-VALUES = json.loads((STORED / "result_values.json").read_text())
+VALUES = json.loads((STORED / "result_values.json").read_text(encoding="utf-8"))
 
 
 def image(name, folder=FOLDER):
@@ -32,7 +32,7 @@ def test_the_folder_opens_whole():
     np.testing.assert_allclose(warp(VALUES["points"]), VALUES["warped"], atol=1e-8)
     np.testing.assert_allclose(warp.error_radius(VALUES["points"]), VALUES["radii"], rtol=1e-6)
     assert warp.outliers == VALUES["outliers"]
-    assert warp.expected_error == json.loads((FOLDER / "summary.json").read_text())["expected_error_mm"]
+    assert warp.expected_error == json.loads((FOLDER / "summary.json").read_text(encoding="utf-8"))["expected_error_mm"]
     transform = sitk.ReadTransform(str(FOLDER / "transform.h5"))
     np.testing.assert_allclose([transform.TransformPoint(p) for p in VALUES["points"]], VALUES["warped"], atol=0.4)
 
@@ -56,9 +56,11 @@ def test_a_new_result_replaces_it_with_the_same_files_keys_and_columns(tmp_path)
     result.save(folder, overwrite=True)
     assert {path.name for path in FOLDER.iterdir()} <= {path.name for path in folder.iterdir()}
     for name in ("summary.json", "warp.json"):
-        present, stored = (json.loads((each / name).read_text()) for each in (folder, FOLDER))
+        present, stored = (json.loads((each / name).read_text(encoding="utf-8")) for each in (folder, FOLDER))
         assert holds(present, stored)
         assert present["version"] == 1
-    present, stored = ((each / "landmarks.csv").read_text().splitlines()[0] for each in (folder, FOLDER))
+    present, stored = (
+        (each / "landmarks.csv").read_text(encoding="utf-8").splitlines()[0] for each in (folder, FOLDER)
+    )
     assert present.startswith(stored)
     assert result.warp.outliers == VALUES["outliers"]

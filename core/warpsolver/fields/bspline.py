@@ -8,14 +8,14 @@ import scipy
 
 from warpsolver.basics.arrays import Array
 
-_POLYNOMIALS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+POLYNOMIALS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
 def stencil(positions: Array, count: int, slope: bool = False) -> tuple[Array, Array]:
     """The four knots that each position reads, and their weights in the value or the slope; each (n, 4)."""
     whole = np.floor(positions := np.clip(positions, -2, count + 1))
     powers = np.vander(positions - whole, 4, increasing=True)
-    weights = (powers[:, :3] * (1, 2, 3)) @ _POLYNOMIALS[1:] if slope else powers @ _POLYNOMIALS
+    weights = (powers[:, :3] * (1, 2, 3)) @ POLYNOMIALS[1:] if slope else powers @ POLYNOMIALS
     return np.clip(whole.astype(np.intp)[:, None] + np.arange(-1, 3), 0, count - 1), weights
 
 

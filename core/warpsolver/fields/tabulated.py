@@ -10,9 +10,9 @@ import numpy as np
 
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.basics.threads import at_points
+from warpsolver.fields.bspline import POLYNOMIALS
 from warpsolver.geometry import Grid
 
-_POLYNOMIALS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]], np.float32).T / 6
 _MARGIN = 4  # nodes; coarse levels of a field reach past its grid
 _NODES_PER_VOXEL = 1 / 4  # a finer lattice saves nothing
 _PROBES = 2000
@@ -37,7 +37,7 @@ class Table:
         first = np.floor(indices) - 1
         within = np.clip(first, 0, np.array(self._lattice.size)[:, None] - 4)
         t = (indices - first - 1).astype(np.float32)
-        weights = _POLYNOMIALS @ np.stack([np.ones_like(t), t, t * t, t * t * t], axis=1)
+        weights = POLYNOMIALS.T.astype(np.float32) @ np.stack([np.ones_like(t), t, t * t, t * t * t], axis=1)
         runs = self._runs[np.add.outer(self._rows, self._strides @ within.astype(np.intp))]
         across = weights[1] if len(weights) == 2 else (weights[2][:, None] * weights[1]).reshape(16, -1)
         along = np.einsum("rnv,rn->nv", runs.view(np.float32).reshape(*runs.shape, -1), across)
