@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.report.planes import Plane, planes_through
@@ -47,5 +47,5 @@ def _middle(mask: Region) -> Array:
     centre = points.mean(axis=0)
     if mask.contains(centre[None])[0]:
         return np.asarray(centre)
-    crowding = KDTree(points).query(points, [len(points) // 5 + 1])[0]
+    crowding = scipy.spatial.KDTree(points).query(points, [len(points) // 5 + 1])[0]
     return np.asarray(points[crowding.argmin()])
