@@ -40,5 +40,5 @@ def fill_kernel_sum(
     elif spacing and (table := tabulate(exact, spline_on, centres, spacing, grid, _TABLE_SHARE * tolerance)):
         AdaptiveSampler(table, centres, (1 - _TABLE_SHARE) * tolerance, 0, _TABLE_TAPS).fill(grid, out(), progress)
     else:
-        return RadialSum(centres, terms, exact, tolerance).fill(grid, out, progress)
+        return RadialSum(*parts, exact, tolerance).fill(grid, out, progress)
     return True

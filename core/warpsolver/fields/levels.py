@@ -25,6 +25,7 @@ MIDPOINT_WEIGHTS = {
 
 _PAIRS_PER_PRODUCT = 4  # a longer band multiplies mostly zeros
 _BOX_VOXELS = 1 << 19
+_CACHE_LINE = 16  # values
 _WORTH_HALVING = 0.9  # on a short axis the margins eat the saving
 
 
@@ -86,8 +87,11 @@ def interpolate(coarse: Array, level: Level, taps: int, out: Array, progress: Pr
         axes = [axis for axis in (0, 2, 1) if halved[axis]]
         for axis in axes:
             shape = (*values.shape[:axis], target.shape[axis], *values.shape[axis + 1 :])
-            finer = target if axis == axes[-1] else np.empty(shape, np.float32)
-            _halve(values, axis, taps, finer)
+            finer = target if axis == axes[-1] else _staggered(shape)
+            if axis == 2:
+                _halve_along_rows(values, taps, finer)
+            else:
+                _halve_across_rows(values, axis, taps, finer)
             values = finer
 
     band = 2 * _PAIRS_PER_PRODUCT
@@ -97,34 +101,42 @@ def interpolate(coarse: Array, level: Level, taps: int, out: Array, progress: Pr
     for_each(fill, list(product(runs(slices, slice_step), runs(rows, row_step))), progress)
 
 
-def _halve(coarse: Array, axis: int, taps: int, fine: Array) -> None:
-    """Interpolate (slices, rows, columns, k) along one axis, as a batch of small banded products."""
-    k = fine.shape[3]
+def _staggered(shape: tuple[int, ...]) -> Array:
+    """An empty array whose rows lie an odd number of cache lines apart, or else a column would evict itself."""
+    length = shape[2] * shape[3]
+    lines = -(-length // _CACHE_LINE) | 1
+    return np.empty((*shape[:2], lines * _CACHE_LINE), np.float32)[..., :length].reshape(shape)
+
+
+def _halve_across_rows(coarse: Array, axis: int, taps: int, fine: Array) -> None:
+    """Interpolate (slices, rows, columns, k) along axis 0 or 1. Each new row is one matrix-vector product."""
+    coarse, fine = (np.moveaxis(_as_rows(each), axis, 1) for each in (coarse, fine))
+    kept, new = fine[:, ::2], fine[:, 1::2]
+    kept[...] = coarse[:, margin(taps) : margin(taps) + kept.shape[1]]
+    stencils = as_strided(coarse, (*new.shape[:2], taps, new.shape[2]), (*coarse.strides[:2], *coarse.strides[1:]))
+    np.matmul(MIDPOINT_WEIGHTS[taps].astype(np.float32), stencils, out=new)
+
+
+def _halve_along_rows(coarse: Array, taps: int, fine: Array) -> None:
+    """The same along axis 2, as a batch of small banded products."""
     band = 2 * _PAIRS_PER_PRODUCT
-    bands, rest = divmod(fine.shape[axis], band)
+    bands, rest = divmod(fine.shape[2], band)
     for first, repeats, count in [(0, bands, band), (bands * band, 1, rest)]:
         if repeats * count:
-            matrix = halving_matrix(count, taps)
-            source = _bands(coarse, axis, first // 2, repeats, matrix.shape[1], band // 2)
-            target = _bands(fine, axis, first, repeats, count, band)
-            if axis == 2:
-                np.matmul(source, _interleaved_matrix(count, taps, k), out=target)
-            else:
-                np.matmul(matrix, source, out=target)
+            source = _bands(coarse, first // 2, repeats, coarse_count(count, taps), band // 2)
+            target = _bands(fine, first, repeats, count, band)
+            np.matmul(source, _interleaved_matrix(count, taps, fine.shape[3]), out=target)
 
 
-def _bands(values: Array, axis: int, first: int, repeats: int, length: int, step: int) -> Array:
-    """A view of runs of `length` nodes along `axis`, `step` apart, as a stack of matrices with contiguous rows."""
-    slices, rows, columns, k = values.shape
-    values = values[(slice(None),) * axis + (slice(first, None),)]
-    (between_slices, between_rows), item = values.strides[:2], values.itemsize
-    between_bands = step * values.strides[axis]
-    if axis == 0:
-        return as_strided(
-            values, (repeats, rows, length, columns * k), (between_bands, between_rows, between_slices, item)
-        )
-    matrix_shape = (length, columns * k) if axis == 1 else (rows, length * k)
-    return as_strided(values, (slices, repeats, *matrix_shape), (between_slices, between_bands, between_rows, item))
+def _as_rows(values: Array) -> Array:
+    return as_strided(values, (*values.shape[:2], math.prod(values.shape[2:])), (*values.strides[:2], values.itemsize))
+
+
+def _bands(values: Array, first: int, repeats: int, length: int, step: int) -> Array:
+    """A view of runs of `length` columns, `step` apart, as a stack of matrices with contiguous rows."""
+    (slices, rows, _, k), (between_slices, between_rows, between_columns, _) = values.shape, values.strides
+    strides = between_slices, step * between_columns, between_rows, values.itemsize
+    return as_strided(values[:, :, first:], (slices, repeats, rows, length * k), strides)
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,6 +1,6 @@
 """Sums of radial kernels on a grid with perpendicular axes, in about V + m log V operations rather than mV.
 
-The sum is exact on a coarse level. Each finer level is interpolated from the one before, and then gets, in a window
+It is summed in full on a coarse level. Each finer level is interpolated from the one before, and then gets, in a window
 about each centre, that centre's exact kernel minus its interpolated one (Powell, "Tabulation of thin plate splines on a
 very fine two-dimensional grid"). A window reaches as far as its centre's coefficients make that difference matter.
 Every level is checked against the exact sum, and the windows are widened if it fails.
@@ -18,6 +18,7 @@ from warpsolver.basics import Progress, share_of
 from warpsolver.basics.arrays import Array, lengths
 from warpsolver.basics.threads import at_points, in_threads, runs
 from warpsolver.fields.levels import MIDPOINT_WEIGHTS, Level, coarse_count, halving_matrix, interpolate, ladder, margin
+from warpsolver.fields.radial_nodes import largest_summands, node_distances, single_precision_sum
 from warpsolver.geometry import Grid
 from warpsolver.kernels import RadialKernel, Term
 
@@ -29,10 +30,12 @@ _PROBE_SHARE = 0.6  # of the tolerance: the probes need not hit the worst node
 _DROPPED_SHARES = (0.6, 1 / 8, 1 / 32)  # of the tolerance, for what windows leave out; one for each attempt
 _CROWD_STEPS = 6  # centres within this many steps of each other leave out errors in the same places
 _FLOAT32_ROUNDING = 1e-6
+_BASE_SHARE = 0.5  # of the tolerance, for a bound on rounding that is some ten times too high
 _PERPENDICULAR = 1e-5  # cosine between axes
 
 # Costs, in evaluations of one kernel at one point.
 _WINDOW_NODE_COST = 2
+_SINGLE_NODE_COST = 0.2
 _ADAPTIVE_POINTS = 100_000
 _ADAPTIVE_POINTS_PER_CENTRE = 2000
 
@@ -61,8 +64,10 @@ class _Step:
 
 @dataclass(frozen=True)
 class RadialSum:
-    """`exact` is the sum of the terms plus any affine function."""
+    """`exact` is matrix·x + offset + the terms − x."""
 
+    matrix: Array
+    offset: Array
     centres: Array
     terms: tuple[Term, ...]
     exact: Callable[[Array], Array]
@@ -74,20 +79,21 @@ class RadialSum:
         if not (skew < _PERPENDICULAR and all(isinstance(term.kernel, RadialKernel) for term in self.terms)):
             return False
         levels = ladder(grid, _TAPS, _BASE_NODES)
-        m = len(self.centres)
+        m, single = len(self.centres), self._suits_single_precision(levels[0].grid, skew)
+        node_cost = m * (_SINGLE_NODE_COST if single else 1)
         for share in _DROPPED_SHARES:
             steps: list[_Step] = []
             for level in levels[:0:-1]:
                 step = self._plan(level, share * self.tolerance)
                 # Corrections that cancel each other would leave their single-precision rounding behind.
-                if step.cost > m * level.grid.voxel_count or _FLOAT32_ROUNDING * step.largest > self.tolerance:
+                if step.cost > node_cost * level.grid.voxel_count or _FLOAT32_ROUNDING * step.largest > self.tolerance:
                     break
                 steps.insert(0, step)
             base = levels[-1 - len(steps)].grid
-            cost = m * base.voxel_count + sum(step.cost for step in steps)
+            cost = node_cost * base.voxel_count + sum(step.cost for step in steps)
             if cost > m * (_ADAPTIVE_POINTS + m * _ADAPTIVE_POINTS_PER_CENTRE):
                 return False
-            if self._climb(base, steps, out, progress):
+            if self._climb(self._on_base(base, single), steps, out, progress):
                 return True
         return False
 
@@ -131,8 +137,21 @@ class RadialSum:
         rims = indices[worst] + directions * (radii[ranks[worst], None] / grid.spacing + 1)
         return _Step(level, windows, rims, dropped, float(errors.max()))
 
-    def _climb(self, base: Grid, steps: list[_Step], out: Callable[[], Array], progress: Progress) -> bool:
-        values = at_points(self.exact, base.points()).reshape(*base.shape, -1).astype(np.float32)
+    def _suits_single_precision(self, widest: Grid, skew: float) -> bool:
+        farthest = lengths(widest.corners()[:, None] - self.centres).max()
+        summands = largest_summands(self._kernels, self._coefficients, farthest)
+        return bool((_FLOAT32_ROUNDING + skew) * np.linalg.norm(summands) < _BASE_SHARE * self.tolerance)
+
+    def _on_base(self, base: Grid, single: bool) -> Array:
+        points = base.points()
+        if single:
+            values = points @ self.matrix.T + self.offset - points
+            values += single_precision_sum(self._kernels, self._coefficients, self.centres, base).reshape(values.shape)
+        else:
+            values = at_points(self.exact, points)
+        return values.reshape(*base.shape, -1).astype(np.float32)
+
+    def _climb(self, values: Array, steps: list[_Step], out: Callable[[], Array], progress: Progress) -> bool:
         if not steps:
             out()[...] = values
         marks = np.cumsum([0, *(step.cost + step.level.grid.voxel_count for step in steps)])
@@ -171,11 +190,12 @@ class RadialSum:
             for nodes, factor in zip(fine, factors, strict=True)
         ]
         farthest = lengths((np.abs(first).max(axis=0) + windows.size + _TAPS) * grid.spacing)
-        peaks = [np.abs(kernel.of_distance(np.linspace(0, farthest, 8))).max() for kernel in self._kernels]
-        rounding = _FLOAT32_ROUNDING * (lengths(coefficients) @ peaks).max()
+        rounding = _FLOAT32_ROUNDING * largest_summands(self._kernels, coefficients, farthest).max()
         dtype = np.float32 if rounding < step.dropped else np.float64
 
-        fine_distances, coarse_distances = (_distances(first, nodes, grid.spacing, dtype) for nodes in (fine, coarse))
+        fine_distances, coarse_distances = (
+            node_distances(first, nodes, grid.spacing, dtype) for nodes in (fine, coarse)
+        )
         # BLAS takes no product over a single term.
         terms = max(len(self._kernels), 2)
         differences = np.zeros((len(first), terms, fine_distances[0].size), dtype)
@@ -205,15 +225,6 @@ def _error_beyond(kernel: RadialKernel, radii: Array, level: Level) -> Array:
         for step in level.grid.spacing[level.factors == 2]
     )
     return np.asarray(np.maximum.accumulate(np.asarray(errors)[::-1])[::-1])
-
-
-def _distances(first: Array, nodes: list[Array], spacing: Array, dtype: type) -> Array:
-    """From each centre to the `nodes` of its window, whose node 0 is `first` steps away; (n, *window shape)."""
-    squares: Array = np.zeros((len(first), 1), dtype)
-    for axis, along in enumerate(nodes):
-        offsets = (first[:, axis, None] + along) * spacing[axis]
-        squares = (np.square(offsets).astype(dtype)[:, :, None] + squares[:, None, :]).reshape(len(first), -1)
-    return np.sqrt(squares, out=squares).reshape(len(first), *map(len, nodes[::-1]))
 
 
 def _interpolate_windows(values: Array, size: Array, factors: Array) -> Array:

@@ -15,8 +15,8 @@ def self_similarity(image: Array, floor: float | None = None) -> tuple[Array, fl
     """How much each voxel's patch is like the next along each axis and back, (2 · axes, *shape); and the floor used."""
     features = np.empty((2 * image.ndim, *image.shape), np.float32)
     for axis in range(image.ndim):
-        differences = np.moveaxis(_smoothed(np.square(np.diff(image, axis=axis))), axis, 0)
-        ahead, behind = np.moveaxis(features[2 * axis : 2 * axis + 2], axis + 1, 1)
+        differences = _smoothed(np.square(np.diff(image, axis=axis))).swapaxes(axis, 0)
+        ahead, behind = features[2 * axis : 2 * axis + 2].swapaxes(axis + 1, 1)
         ahead[:-1], ahead[-1], behind[1:], behind[0] = differences, differences[-1], differences, differences[0]
     features -= features.min(axis=0)
     contrast = features.mean(axis=0)
@@ -32,9 +32,9 @@ def self_similarity(image: Array, floor: float | None = None) -> tuple[Array, fl
 
 def _smoothed(values: Array) -> Array:
     for axis in range(values.ndim):
-        side = np.moveaxis(values * _NEIGHBOUR, axis, 0)
+        side = (values * _NEIGHBOUR).swapaxes(axis, 0)
         values *= 1 - 2 * _NEIGHBOUR
-        rows = np.moveaxis(values, axis, 0)
+        rows = values.swapaxes(axis, 0)
         rows[1:] += side[:-1]
         rows[:-1] += side[1:]
         rows[0] += side[0]

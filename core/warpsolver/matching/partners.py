@@ -13,6 +13,7 @@ from warpsolver.fields.bspline import along_axes
 from warpsolver.mappings import Mapping
 from warpsolver.matching.features import self_similarity
 from warpsolver.matching.scans import Scan, View
+from warpsolver.matching.sliding import sliding_correlation
 
 _PATCH = {2: 14, 3: 5}  # voxels from the centre to the side
 _REACH = {2: 12, 3: 5}  # voxels that the first scale searches
@@ -23,7 +24,6 @@ _LEAST_SCALES, _MOST_SCALES = 2, 6
 _PRIOR = 0.15  # the agreement that it costs to lie as far from the guess as the warp may be wrong
 _COARSER_SAY = 0.6
 _RIVAL_DISTANCE = 2.5  # voxels
-_FAINT = 1e-3
 
 
 class Partners(NamedTuple):
@@ -141,36 +141,8 @@ class _Search:
 
 def _agreements(patch: Array, around: Array) -> Array:
     """The correlation of the patch's features with those at each place in a box as large or larger; 0 if unknown."""
-    t, inner = patch.ndim, (slice(None), *[slice(_RIM, -_RIM)] * patch.ndim)
-    fixed, moving = (self_similarity(each)[0][inner] for each in (patch, around))
-    side, count = fixed.shape[1], moving.shape[1] - fixed.shape[1] + 1
-    bell = math.prod(np.ix_(*[np.exp(-2 * np.linspace(-1, 1, side, dtype=np.float32) ** 2)] * t))
-    weights = np.isfinite(fixed[0]) * bell / np.sum(bell)
-    fixed, known = np.nan_to_num(fixed) * weights, np.isfinite(moving[0])
-    moving = np.nan_to_num(moving)
-    shape, axes = [scipy.fft.next_fast_len(moving.shape[1], real=True)] * t, range(-t, 0)
-
-    def spectrum(values: Array) -> Array:
-        return np.asarray(scipy.fft.rfftn(values.astype(np.float32), shape, axes))
-
-    def sums(spectra: Array) -> Array:
-        return np.asarray(scipy.fft.irfftn(spectra, shape, axes)[(..., *[slice(count)] * t)])
-
-    window, present, channels = spectrum(weights).conj(), spectrum(known), spectrum(moving)
-    own = spectrum(fixed).conj()
-    share = sums(window * present)
-    total = np.maximum(share, 0.05)
-    fixed_means, moving_means = sums(own * present) / total, sums(window * channels) / total
-    fixed_squares = spectrum(np.square(fixed).sum(axis=0) / np.maximum(weights, 1e-30)).conj()
-    fixed_variance = sums(fixed_squares * present) / total - np.square(fixed_means).sum(axis=0)
-    moving_variance = sums(window * spectrum(np.square(moving).sum(axis=0))) / total - np.square(moving_means).sum(
-        axis=0
-    )
-    covariance = sums((own * channels).sum(axis=0)) / total - (fixed_means * moving_means).sum(axis=0)
-    spread = np.sqrt((np.maximum(fixed_variance, 0) + _FAINT) * (np.maximum(moving_variance, 0) + _FAINT))
-    # A small overlap agrees well by chance.
-    agreements = covariance / spread * np.clip(2 * share - 0.2, 0, 1)
-    return np.asarray(np.where(np.minimum(fixed_variance, moving_variance) > _FAINT, agreements, 0))
+    inner = (slice(None), *[slice(_RIM, -_RIM)] * patch.ndim)
+    return sliding_correlation(self_similarity(patch)[0][inner], self_similarity(around)[0][inner])
 
 
 def _peak_offset(scores: Array, best: tuple[np.intp, ...]) -> Array:
