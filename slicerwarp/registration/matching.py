@@ -141,7 +141,7 @@ def match(
         findings = [Finding("refine-may-help", hint)]
     after = witness.after(check_warp(warp).mapping)
     if loss := witness.loss(after):
-        findings = [*findings, _on_loss(*loss, refined=asked or bool(earlier))]
+        findings = [*findings, _on_loss(*loss, refined=asked or bool(earlier), misread=bool(misread))]
     maps = AgreementMaps(*(_as_image(each, witness.level.knot_grid) for each in (witness.before, after)))
     overall = witness.before.overall(), after.overall()
     matching = Matching(
@@ -179,9 +179,10 @@ def _on_difference(refinement: Refinement) -> list[Finding]:
     return [Finding("images-differ", sentence)]
 
 
-def _on_loss(before: float, after: float, refined: bool) -> Finding:
+def _on_loss(before: float, after: float, refined: bool, misread: bool) -> Finding:
+    otherwise = "" if misread else ", or keep the images as they are" if refined else ", or add --refine auto"
     sentence = (
         f"The images agree less after the warp than as they lay ({after:.2f} against {before:.2f}, of at most 1); "
-        f"check the landmarks, {'or keep the images as they are' if refined else 'or add --refine auto'}."
+        f"check the landmarks{otherwise}."
     )
     return Finding("worse-than-before", sentence, "warning")

@@ -12,7 +12,7 @@ from slicerwarp.inputs.grid_matching import ImageGrid
 from slicerwarp.registration.checking import errors_and_radii
 from slicerwarp.registration.pipeline import Registration
 from slicerwarp.registration.summary_format import CheckFigures, FitFigures, ImageFigures, RegionFigures, Summary
-from slicerwarp.registration.verdict import on_checks, on_error, on_region, on_suspects, units_of
+from slicerwarp.registration.verdict import on_checks, on_error, on_misread_lists, on_region, on_suspects, units_of
 from slicerwarp.version import __version__
 from slicerwarp.warps.maps import suggest_in
 from slicerwarp.warps.warp import Warp, check_warp
@@ -32,7 +32,8 @@ def summarise(registration: Registration, progress: Progress) -> Summary:
     figures = _region_figures(warp, registration.region)
     checks = _check_figures(warp, registration.checks) if registration.checks else None
     units, matching = units_of(warp, registration.moving), registration.matching
-    verdict = [on_error(warp, units), *([str(matching.sentence)] if matching.sentence else [])]
+    verdict = [*on_misread_lists(matching.misread), on_error(warp, units)]
+    verdict += [str(matching.sentence)] if matching.sentence else []
     verdict += [*on_region(figures, units), *on_checks(checks, units), on_suspects(warp)]
     verdict.append("Folds were found and repaired. " * warp.repaired + check.sentence)
     progress("Summing up", 1)

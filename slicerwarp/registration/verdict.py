@@ -100,6 +100,11 @@ def on_checks(figures: CheckFigures | None, units: Units) -> list[str]:
     ]
 
 
+def on_misread_lists(misread: bool) -> list[str]:
+    """Lists that were all read the wrong way agree with each other, so no other sentence would show it."""
+    return ["The images fit another reading of the landmark lists better, so do not trust this result."] * misread
+
+
 def on_suspects(warp: Warp) -> str:
     traits = check_warp(warp).traits
     if traits.unrelated:

@@ -147,3 +147,12 @@ def test_the_images_tell_a_lone_real_shift_from_a_blunder(real):
     assert len(said(result, "shift-upheld")) == real
     assert not said(result, "trusted-outlier")
     np.testing.assert_allclose(result.warp(spot), spot + real * shift, atol=1.5)
+
+
+def test_the_verdict_opens_with_misread_lists_and_nothing_advises_refining_them():
+    fixed, moving, a, b = centred_pair(2)
+    assert "do not trust" not in " ".join(sw.register(fixed, moving, a, b).verdict)
+    turned = sw.register(fixed, fixed, a, -a)
+    assert turned.verdict[0].endswith("do not trust this result.")
+    assert alarms(turned) == {"misread-lists", "worse-than-before"}
+    assert not any("--refine" in finding for finding in turned.findings)
