@@ -81,11 +81,15 @@ def write_folder(
             names = sorted(entry.name for entry in (staged / CARRIED).iterdir())
             contents = contents._replace(summary=contents.summary | {"carried": names})
         contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
-        # The maps are arithmetic, which lets go of the interpreter; the report hardly does. So they go side by side.
-        with in_background(partial(_write_maps_and_table, contents, staged, image_format)) as extracts:
-            _write_image_and_warp(contents, staged, image_format, share_of(progress, 0, 0.25, "Writing the images"))
-            findings += _write_summary_and_report(contents, findings, staged, extracts, share_of(progress, 0.25, 0.8))
-            extracts(share_of(progress, 0.8, 0.9))
+        # Work on whole images lets go of the interpreter, and the rest hardly does. So they go side by side.
+        with in_background(partial(_write_images, contents, staged, image_format)) as maps:
+            _write_warp(contents, staged, image_format, share_of(progress, 0, 0.1, "Writing the transform"))
+            partners = contents.partners(share_of(progress, 0.1, 0.35))
+            write_landmark_table(registration.warp, partners, staged / "landmarks.csv")
+            findings += _write_summary_and_report(
+                contents, findings, staged, lambda step: Extracts(partners, *maps(step)), share_of(progress, 0.35, 0.8)
+            )
+            maps(share_of(progress, 0.8, 0.9))
         if field is not None:
             staged_field = staged_field or _place_within(field, folder, staged)
             mapping, grid = check_warp(registration.warp).mapping, grid_of(registration.fixed.image)
@@ -115,29 +119,25 @@ def _path_for(image: sitk.Image, name: Path, image_format: str, is_picture: bool
     return name.with_suffix(default_suffix(image, is_picture) if image_format == "auto" else f".{image_format}")
 
 
-def _write_image_and_warp(contents: Contents, folder: Path, image_format: str, progress: Progress) -> None:
-    registration, transform = contents.registration, contents.transform(share_of(progress, 0, 0.3))
+def _write_warp(contents: Contents, folder: Path, image_format: str, progress: Progress) -> None:
+    registration, transform = contents.registration, contents.transform(share_of(progress, 0, 0.6))
     write_transform(transform, folder / "transform.h5")
     registration.warp.save(folder / "warp.json")
-    progress("", 0.5)
     if image_format == "dicom":
-        sources = {"fixed": registration.fixed, "moving": registration.moving}
-        step = share_of(progress, 0.5, 1)
-        write_registered_series(registration.image, folder / "registered", **sources, progress=step)
-        path = folder / "registration.dcm"
+        sources, path = {"fixed": registration.fixed, "moving": registration.moving}, folder / "registration.dcm"
+        write_registered_series(
+            registration.image, folder / "registered", **sources, progress=share_of(progress, 0.6, 1)
+        )
         if (matrix := check_warp(registration.warp).mapping.homogeneous_matrix) is not None:
             write_linear_registration(matrix, path, **sources)
         else:
             write_spatial_registration(transform.GetDisplacementField(), path, **sources)
-    else:
-        image = registration.image
-        write_image(image, _path_for(image, folder / "registered", image_format, registration.fixed.is_picture))
-    if maps := registration.matching.maps:
-        for name, image in maps._asdict().items():
-            write_image(image, folder / f"agreement_{name}.nrrd")  # ITK reads a NIfTI file's NaN as 0
 
 
-def _write_maps_and_table(contents: Contents, folder: Path, image_format: str, progress: Progress) -> Extracts:
+def _write_images(
+    contents: Contents, folder: Path, image_format: str, progress: Progress
+) -> tuple[MapExtract | None, MapExtract]:
+    """Those that are not DICOM. Returns what the report shows of the error map and the Jacobian map."""
     registration, map_format = contents.registration, image_format if image_format in _VOLUME_FORMATS else "auto"
 
     def written(image: sitk.Image, name: str) -> MapExtract:
@@ -145,12 +145,17 @@ def _write_maps_and_table(contents: Contents, folder: Path, image_format: str, p
         return MapExtract(image, registration)
 
     def error_map() -> MapExtract | None:
-        image = contents.error_map(share_of(progress, 0.3, 0.7))
+        image = contents.error_map(share_of(progress, 0.2, 0.7))
         return None if image is None else written(image, "error_map")
 
-    partners = contents.partners(share_of(progress, 0, 0.3))
-    write_landmark_table(registration.warp, partners, folder / "landmarks.csv")
-    return Extracts(partners, error_map(), written(contents.jacobian_map(share_of(progress, 0.7, 1)), "jacobian_map"))
+    progress("Writing the images", 0)
+    if image_format != "dicom":
+        image = registration.image
+        write_image(image, _path_for(image, folder / "registered", image_format, registration.fixed.is_picture))
+    if maps := registration.matching.maps:
+        for name, image in maps._asdict().items():
+            write_image(image, folder / f"agreement_{name}.nrrd")  # ITK reads a NIfTI file's NaN as 0
+    return error_map(), written(contents.jacobian_map(share_of(progress, 0.7, 1)), "jacobian_map")
 
 
 def _write_summary_and_report(
