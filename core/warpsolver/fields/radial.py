@@ -149,7 +149,7 @@ class RadialSum:
             values += single_precision_sum(self._kernels, self._coefficients, self.centres, base).reshape(values.shape)
         else:
             values = at_points(self.exact, points)
-        return values.reshape(*base.shape, -1).astype(np.float32)
+        return np.asarray(values, np.float32).reshape(*base.shape, -1)
 
     def _climb(self, values: Array, steps: list[_Step], out: Callable[[], Array], progress: Progress) -> bool:
         if not steps:
@@ -189,7 +189,7 @@ class RadialSum:
             2 * (np.arange(coarse_count(len(nodes), _TAPS)) - margin(_TAPS)) if factor == 2 else nodes
             for nodes, factor in zip(fine, factors, strict=True)
         ]
-        farthest = lengths((np.abs(first).max(axis=0) + windows.size + _TAPS) * grid.spacing)
+        farthest = float(lengths((np.abs(first).max(axis=0) + windows.size + _TAPS) * grid.spacing))
         rounding = _FLOAT32_ROUNDING * largest_summands(self._kernels, coefficients, farthest).max()
         dtype = np.float32 if rounding < step.dropped else np.float64
 
