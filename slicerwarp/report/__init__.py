@@ -11,10 +11,10 @@ from warpsolver.basics import Progress, import_optional, share_of
 def render_report(
     registration: Registration, summary: Summary, extracts: Callable[[], Extracts], progress: Progress
 ) -> str:
-    """Needs jinja2 and matplotlib, which Slicer does not bundle. Safe to call from any thread."""
+    """Needs jinja2 and contourpy, which Slicer does not bundle. Safe to call from any thread."""
     progress = share_of(progress, 0, 1, "Drawing the report")
     progress("", 0)
-    for module in ("jinja2", "matplotlib.figure"):
+    for module in ("jinja2", "contourpy"):
         import_optional(module, "The report")
     from slicerwarp.report.page import render_page
     from slicerwarp.report.scene import Scene

@@ -3,66 +3,58 @@
 import math
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from slicerwarp.registration.summary_format import CheckFigures
-from slicerwarp.report.drawing import BLUE, GREY, INK, ORANGE, new_figure
-from slicerwarp.report.planes import NARROW
+from slicerwarp.report.axes import Axes, Axis, axis_from_zero
+from slicerwarp.report.drawing import Drawing
 from slicerwarp.report.scene import Scene
+from slicerwarp.report.ticks import round_ticks
+from warpsolver.basics.arrays import Array
 from warpsolver.models.estimator import ScoreCurve
 
-_HEIGHT = 520
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_DECADE_STEPS = 7
 
 
-def score_chart(scene: Scene, curve: ScoreCurve) -> Figure:
-    figure, axes = _chart("Smoothing", f"Root-mean-square distance ({scene.unit})")
+def score_chart(scene: Scene, curve: ScoreCurve) -> Drawing:
     chosen, affine = scene.summary["fit"]["smoothing"], scene.summary["fit"]["affine_press_mm"]
     shown = np.isfinite(curve.smoothing) & (curve.smoothing > 0)
     decades, loocv = np.log10(curve.smoothing[shown]), curve.loocv[shown] / scene.unit_length
-    axes.plot(decades, loocv, color=BLUE, lw=2, ls="-", label="Leave-one-out error")
-    axes.plot(decades, curve.residual[shown] / scene.unit_length, color=ORANGE, lw=1.5, ls="-.", label="Residual")
-    if affine is not None:
-        axes.axhline(affine / scene.unit_length, color=GREY, lw=1.2, ls="--", label="Affine, leave-one-out")
-    name = f"Chosen: {chosen:.2g}" if chosen else "Chosen: 0, off to the left"
-    axes.axvline(math.log10(chosen) if chosen else decades.min(), color=INK, lw=1.2, ls=":", label=name)
+    line = math.log10(chosen) if chosen else min(decades, default=0)
     # Too little smoothing can score so badly that it would flatten the part that matters.
-    least, most = np.nanmin(loocv), np.nanmax(loocv)
-    axes.set_ylim(0, 1.12 * max(min(most, 3 * least), (affine or 0) / scene.unit_length, 0.01))
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
-    axes.xaxis.set_major_formatter(lambda decade, _: "10" + f"{decade + 0:g}".translate(_SUPERSCRIPTS))
-    _add_legend(axes)
-    return figure
+    scores = loocv[np.isfinite(loocv)]
+    least, most = min(scores, default=0), max(scores, default=0)
+    highest = 1.12 * max(min(most, 3 * least), (affine or 0) / scene.unit_length, 0.01)
+    across = _decades_axis("Smoothing", np.append(decades, line))
+    axes = Axes(across, axis_from_zero(f"Root-mean-square distance ({scene.unit})", highest))
+    axes.line("unseen", decades, loocv, "Leave-one-out error")
+    axes.line("seen", decades, curve.residual[shown] / scene.unit_length, "Residual")
+    if affine is not None:
+        axes.line("reference", [across.lower, across.upper], [affine / scene.unit_length] * 2, "Affine, leave-one-out")
+    axes.line("choice", [line, line], [0, highest], f"Chosen: {chosen:.2g}" if chosen else "Chosen: 0, off to the left")
+    return axes.drawing
 
 
-def check_chart(scene: Scene, checks: CheckFigures) -> Figure:
-    figure, axes = _chart(f"Predicted 95% radius ({scene.unit})", f"Measured error ({scene.unit})")
-    radii, errors = np.array([checks["radii_mm"], checks["errors_mm"]]) / scene.unit_length
-    within, size = errors <= radii, 5 if len(errors) < 200 else 2.5
-    axes.axline((0, 0), slope=1, color=GREY, lw=1.2, ls="--", label="Error = radius")
-    axes.plot(radii[within], errors[within], "o", ms=size, color=BLUE, label=f"Within ({within.sum()})")
-    axes.plot(radii[~within], errors[~within], "^", ms=size + 1, color=ORANGE, label=f"Beyond ({(~within).sum()})")
-    widest = max(radii.max(), 0.01)
-    axes.set(xlim=(0, 1.08 * widest), ylim=(0, 1.08 * max(widest, errors.max())))
-    _add_legend(axes)
-    return figure
+def check_chart(scene: Scene, checks: CheckFigures) -> Drawing:
+    radii, errors = np.array([checks["radii_mm"], checks["errors_mm"]], float) / scene.unit_length
+    within, size = errors <= radii, 6 if len(errors) < 200 else 3.5
+    widest = 1.08 * radii.max(initial=0.01, where=np.isfinite(radii))
+    highest = max(widest, 1.08 * errors.max(initial=0, where=np.isfinite(errors)))
+    axes = Axes(
+        axis_from_zero(f"Predicted 95% radius ({scene.unit})", widest),
+        axis_from_zero(f"Measured error ({scene.unit})", highest),
+    )
+    axes.scatter("held", "circle", size, radii[within], errors[within], f"Within ({within.sum()})")
+    axes.scatter("missed", "triangle", size + 2, radii[~within], errors[~within], f"Beyond ({(~within).sum()})")
+    axes.line("reference", [0, widest], [0, widest], "Error = radius")
+    return axes.drawing
 
 
-def _chart(across: str, up: str) -> tuple[Figure, Axes]:
-    figure = new_figure(NARROW, _HEIGHT)
-    axes = figure.add_axes((0.12, 0.13, 0.85, 0.71), facecolor="white")
-    axes.set_xlabel(across, size=9, color=INK)
-    axes.set_ylabel(up, size=9, color=INK)
-    axes.tick_params(labelsize=9, colors=INK, labelfontfamily="DejaVu Sans")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter("{x:g}")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(GREY)
-    return figure, axes
-
-
-def _add_legend(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(-0.02, 1), ncols=2, frameon=False, fontsize=9, labelcolor=INK)
+def _decades_axis(title: str, decades: Array) -> Axis:
+    finite = decades[np.isfinite(decades)]
+    least, most = min(finite, default=0), max(finite, default=0)
+    margin = max(0.05 * (most - least), (1 - (most - least)) / 2)  # so that there is always a whole decade to name
+    lower, upper = least - margin, most + margin
+    ticks = round_ticks(lower, upper, _MOST_DECADE_STEPS).round(6)
+    whole = ticks[ticks % 1 == 0].astype(int).tolist()
+    return Axis(title, lower, upper, {decade: "10" + str(decade).translate(_SUPERSCRIPTS) for decade in whole})

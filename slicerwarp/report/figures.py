@@ -5,13 +5,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from slicerwarp.report import panels
+from slicerwarp.report.bands import AGREEMENT_BANDS, Bands, error_bands, jacobian_bands
 from slicerwarp.report.charts import check_chart, score_chart
-from slicerwarp.report.drawing import Panel
+from slicerwarp.report.drawing import Drawing
 from slicerwarp.report.planes import Plane
 from slicerwarp.report.scene import Layer, Scene
+from slicerwarp.report.sheet import Panel, Sheet
 from warpsolver.basics import UndefinedError
 
 
@@ -19,7 +20,7 @@ class Plate(NamedTuple):
     section: str
     title: str
     caption: str
-    draw: Callable[[], Figure]
+    draw: Callable[[], Sheet | Drawing]
     viewer_replaces: bool = False  # then it is only for print, and for a browser without script
 
 
@@ -28,15 +29,15 @@ def plates(scene: Scene) -> list[Plate]:
 
 
 def _row(
-    scene: Scene, planes: list[Plane], paint: Callable[[Scene, Panel], None], bands: panels.Bands | None = None
-) -> Callable[[], Figure]:
-    def draw() -> Figure:
+    scene: Scene, planes: list[Plane], paint: Callable[[Scene, Panel], None], bands: Bands | None = None
+) -> Callable[[], Sheet]:
+    def draw() -> Sheet:
         sheet = scene.sheet(planes, key=bands is not None)
         for panel in sheet.panels:
             paint(scene, panel)
         if bands:
             sheet.draw_key(bands.colours, bands.labels, bands.title)
-        return sheet.figure
+        return sheet
 
     return draw
 
@@ -76,7 +77,7 @@ def _agreement(scene: Scene) -> Iterator[Plate]:
         ("Agreement before", before, maps.before),
         ("Agreement after", "After the warp", maps.after),
     ):
-        draw = _row(scene, scene.planes, partial(panels.paint_agreement, agreement=image), panels.AGREEMENT_BANDS)
+        draw = _row(scene, scene.planes, partial(panels.paint_agreement, agreement=image), AGREEMENT_BANDS)
         yield Plate(
             "agreement", title, f"{when}. Where there is nothing to compare, the fixed image shows in grey.", draw
         )
@@ -103,7 +104,7 @@ def _grid(scene: Scene, planes: list[Plane], section: str, title: str) -> Plate:
 def _folds(scene: Scene) -> Iterator[Plate]:
     if planes := scene.fold_planes:
         yield _grid(scene, planes, "folds", "The largest fold, close up")
-        draw = _row(scene, planes, panels.paint_jacobian, panels.jacobian_bands(scene))
+        draw = _row(scene, planes, panels.paint_jacobian, jacobian_bands(scene))
         caption = "In the yellow area tissue is turned inside out, and the registered image shows it more than once."
         yield Plate("folds", "Jacobian map of the fold", caption, draw)
 
@@ -129,12 +130,12 @@ def _trust(scene: Scene) -> Iterator[Plate]:
                 "that of the landmarks' own warp"
             )
         caption = f"The true position lies within this distance with 95% confidence{grounds}. {marks}"
-        draw = _row(scene, scene.planes, panels.paint_error, panels.error_bands(scene))
+        draw = _row(scene, scene.planes, panels.paint_error, error_bands(scene))
         yield Plate("trust", "Error map", caption, draw)
     caption = "White keeps its size. Blue was enlarged by the registration, and red was shrunk."
     caption += " The warp is a mirror image, so the sign is reversed." * scene.registration.fold_check.mirrored
     caption += " Yellow and rings mark folds." * bool(scene.fold_planes)
-    draw = _row(scene, scene.planes, panels.paint_jacobian, panels.jacobian_bands(scene))
+    draw = _row(scene, scene.planes, panels.paint_jacobian, jacobian_bands(scene))
     yield Plate("trust", "Jacobian map", caption, draw)
 
 

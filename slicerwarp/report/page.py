@@ -2,20 +2,19 @@
 
 import base64
 import hashlib
-import math
-from importlib import resources
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jinja2
 import numpy as np
 
-from itkadapters.files.text import one_line
 from slicerwarp.registration.summary_format import CheckFigures
-from slicerwarp.report.drawing import data_address, picture_of
-from slicerwarp.report.figures import plates
+from slicerwarp.report.addresses import data_address
+from slicerwarp.report.drawing import Drawing
+from slicerwarp.report.figures import Plate, plates
 from slicerwarp.report.planes import NARROW
 from slicerwarp.report.scene import Scene
+from slicerwarp.report.sheet import Sheet
+from slicerwarp.report.templates import source, template
 from slicerwarp.report.viewer.content import viewer_content
 from slicerwarp.report.viewer.layers import image_layers
 from slicerwarp.warps.warp import check_warp
@@ -25,7 +24,15 @@ from warpsolver.matching.partners import Partners
 
 MOST_ROWS = 150
 _SCRIPTS = "viewer/painting.js", "viewer/marks.js", "viewer/controls.js"  # joined into one, in this order
-_IMAGES_SHARE = 0.3  # of the time
+_STYLES = "page.css", "figures.css", "viewer/viewer.css"
+_IMAGES_SHARE = 0.4  # of the time
+
+
+class Figure(NamedTuple):
+    plate: Plate
+    drawing: Drawing
+    address: str | None  # of the picture under the drawing; a chart has none
+    narrow: bool
 
 
 class Headline(NamedTuple):
@@ -49,28 +56,18 @@ def render_page(scene: Scene, progress: Progress) -> str:
     images = image_layers(scene, share_of(progress, 0, _IMAGES_SHARE))
     for done, plate in enumerate(to_draw):
         share_of(progress, _IMAGES_SHARE, 1)("", done / len(to_draw))
-        picture = picture_of(plate.draw())
-        address = data_address(picture, "jpeg", quality=90, subsampling=0)
-        figures.append(plate._asdict() | {"address": address, "narrow": picture.width == NARROW})
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_source),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=_printable,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["distance"] = lambda value: _number(None if value is None else value / scene.unit_length)
-    environment.filters["number"] = _number
-    script = "\n".join(map(_source, _SCRIPTS))
+        figures.append(_figure(plate))
+    script = "\n".join(map(source, _SCRIPTS))
     unsaid = [each for each in summary["findings"] if not any(each["sentence"] in said for said in summary["verdict"])]
-    page = environment.get_template("page.html").render(
+    page = template("page.html").render(
         summary,
         scene=scene,
+        unit_length=scene.unit_length,
         traits=check_warp(scene.registration.warp).traits,
         refined=scene.registration.warp.refined,
         figures=figures,
         viewer={"images": images, **viewer_content(scene)},
+        styles="\n".join(map(source, _STYLES)),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         headline=_headline(scene),
@@ -83,19 +80,12 @@ def render_page(scene: Scene, progress: Progress) -> str:
     return page
 
 
-def _source(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text("utf-8")
-
-
-def _printable(value: Any) -> Any:
-    """A file name may hold bytes that are no text, and a label control codes."""
-    return one_line(value) if type(value) is str and not value.isprintable() else value
-
-
-def _number(value: float | None) -> str:
-    if value is None or math.isnan(value):
-        return "–"
-    return f"{value:.{0 if abs(value) >= 99.95 else 1 if abs(value) >= 0.995 else 2}f}".replace("-", "−")
+def _figure(plate: Plate) -> Figure:
+    drawn, address = plate.draw(), None
+    if isinstance(drawn, Sheet):
+        address = data_address(drawn.picture(), "jpeg", quality=90, subsampling=0)
+        drawn = drawn.drawing
+    return Figure(plate, drawn, address, drawn.width == NARROW)
 
 
 def _headline(scene: Scene) -> Headline:

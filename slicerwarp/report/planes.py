@@ -156,5 +156,7 @@ def cut(image: sitk.Image, plane: Plane, pixels: tuple[int, int], smooth: bool =
     )
     fine = sitk.GetArrayViewFromImage(values).reshape(pixels[1], subsamples, pixels[0], subsamples, -1)
     with np.errstate(invalid="ignore", over="ignore"):
-        total = sum(fine[:, row, :, column] for row, column in np.ndindex(subsamples, subsamples))
-    return np.asarray(np.where(np.isfinite(total), total, np.nan) / subsamples**2)
+        first, *others = (fine[:, row, :, column] for row, column in np.ndindex(subsamples, subsamples))
+        mean = sum(others, first) / subsamples**2
+    np.copyto(mean, np.nan, where=np.isinf(mean))
+    return np.asarray(mean)

@@ -10,11 +10,11 @@ import numpy as np
 from itkadapters.images import grid_of
 from slicerwarp.registration.summary_format import Summary
 from slicerwarp.registration.verdict import units_of
-from slicerwarp.report.drawing import Panel, Sheet
 from slicerwarp.report.extracts import Extracts
 from slicerwarp.report.planes import Plane, cut
 from slicerwarp.report.sections import Sections
-from slicerwarp.report.tones import Window, matching_gains, window_for
+from slicerwarp.report.sheet import Panel, Sheet
+from slicerwarp.report.tones import Window, matching_gains, outlines_of, window_for
 from warpsolver.basics.arrays import Array
 
 Layer = Literal["fixed", "moving", "registered"]
@@ -27,7 +27,8 @@ class Scene(Sections):
     summary: Summary
     extracts: Callable[[], Extracts]  # may wait for them
     _cuts: dict[tuple[Layer, Plane, tuple[int, int]], Array] = field(default_factory=dict)
-    _sheets: dict[tuple[Plane, bool], Sheet] = field(default_factory=dict)
+    _signals: dict[tuple[Layer, Plane, tuple[int, int]], Array] = field(default_factory=dict)
+    _outlines: dict[tuple[Plane, tuple[int, int]], Array] = field(default_factory=dict)
 
     @property
     def unit(self) -> str:
@@ -72,19 +73,23 @@ class Scene(Sections):
         return list(grid_of(fixed.image).point_to_index(np.array(position))) if fixed.is_picture else position
 
     def sheet(self, planes: list[Plane], key: bool = False) -> Sheet:
-        """A blank one. Setting it up takes longer than painting on it, so the last one of its kind is wiped."""
-        if sheet := self._sheets.get((planes[0], key)):
-            sheet.wipe()
-            return sheet
         fixed = self.registration.fixed
         unit, length = ("pixels", fixed.image.GetSpacing()[0]) if fixed.is_picture else ("mm", 1.0)
-        return self._sheets.setdefault((planes[0], key), Sheet(planes, unit, length, key))
+        return Sheet(planes, unit, length, key)
 
     def colours(self, layer: Layer, panel: Panel) -> Array:
         return self.windows[layer](self._cut(layer, panel.plane, panel.pixels))
 
     def signal(self, layer: Layer, panel: Panel) -> Array:
-        return self.windows[layer].signal(self._cut(layer, panel.plane, panel.pixels))
+        if (key := (layer, panel.plane, panel.pixels)) not in self._signals:
+            self._signals[key] = self.windows[layer].signal(self._cut(*key))
+        return self._signals[key]
+
+    def outlines(self, panel: Panel) -> Array:
+        """Of the fixed image's anatomy."""
+        if (key := (panel.plane, panel.pixels)) not in self._outlines:
+            self._outlines[key] = outlines_of(self.signal("fixed", panel))
+        return self._outlines[key]
 
     def _cut(self, layer: Layer, plane: Plane, pixels: tuple[int, int]) -> Array:
         if (key := (layer, plane, pixels)) not in self._cuts:

@@ -21,6 +21,7 @@ _WIDE_WINDOW, _SOFT_TISSUE_WINDOW = (-1000, 500), (-200, 300)
 _MUCH_LUNG, _SOME_SOFT_TISSUE = 0.15, 0.01
 _OVERLAY_LEVEL, _MOST_GAIN = 0.6, 2.5
 _OUTLINE_BLUR = 1.2  # pixels
+OUTLINE_LEVELS = 128
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,20 @@ class Window:
 
     def __call__(self, values: Array) -> Array:
         """From (..., components) to (..., 1) of grey or (..., 3) of colour, between 0 and 1."""
-        shown = np.clip((_shown_components(values) - self.low) / (self.high - self.low), 0, 1)
-        return np.asarray(np.where(np.isnan(shown), np.float32(self.paper), shown))
+        return self.scaled(values, 1, 1)
+
+    def scaled(self, totals: Array, count: int, white: float) -> Array:
+        """The same from 0 to `white`, for sums of `count` values. In place on one copy, since volumes pass here."""
+        shown = np.subtract(_shown_components(totals), count * self.low, dtype=np.float32)
+        shown *= white / count / (self.high - self.low)
+        np.clip(shown, 0, white, out=shown)
+        np.copyto(shown, white * self.paper, where=np.isnan(shown))
+        return np.asarray(shown)
 
     def signal(self, values: Array) -> Array:
         """How much each pixel differs from the background, from 0 to 1."""
         shown = self(values)
-        grey = shown @ np.full(shown.shape[-1], 1 / shown.shape[-1], np.float32)
+        grey = shown[..., 0] if shown.shape[-1] == 1 else shown @ np.full(3, 1 / 3, np.float32)
         return np.asarray(np.maximum(1 - grey / self.paper, 0) if self.on_white else grey)
 
 
@@ -97,12 +105,18 @@ def overlay(fixed: Array, moving: Array, on_white: bool) -> Array:
     return np.stack([red, (red + blue) / 2, blue], axis=-1)
 
 
-def with_outlines(colours: Array, signal: Array) -> Array:
-    """A map with the anatomy's edges drawn in. Between them its colours are exactly those of its colour bar."""
+def outlines_of(signal: Array) -> Array:
+    """How strongly to draw the anatomy's edge at each pixel, as one of `OUTLINE_LEVELS`."""
     if min(signal.shape) < 2:
-        return colours
-    edges = np.hypot(*np.gradient(ndimage.gaussian_filter(signal, _OUTLINE_BLUR)))
+        return np.zeros(signal.shape, np.uint8)
+    down, across = np.gradient(ndimage.gaussian_filter(signal, _OUTLINE_BLUR))
+    edges = np.sqrt(down * down + across * across)
     strong = max(float(np.quantile(edges[::2, ::2], 0.98)), 0.01)
-    ink = 0.55 * np.clip(edges / strong - 0.2, 0, 1)
-    is_dark = colours[..., 1:2] < 0.45  # green carries most of the brightness
-    return np.asarray(colours + ink[..., None] * (np.float32(0.85) * is_dark - colours))
+    return np.asarray((OUTLINE_LEVELS - 1) * np.clip(edges / strong - 0.2, 0, 1) + 0.5).astype(np.uint8)
+
+
+def outlined(colours: Array) -> Array:
+    """Each colour under each level of outline, as (colours, levels, 3) bytes. The first level leaves it as it is."""
+    is_dark = colours[:, 1:2] < 0.45  # green carries most of the brightness
+    ink = np.linspace(0, 0.55, OUTLINE_LEVELS)[:, None]
+    return np.asarray(np.round(255 * (colours[:, None] + ink * (0.85 * is_dark - colours)[:, None]))).astype(np.uint8)

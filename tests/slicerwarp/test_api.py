@@ -21,7 +21,7 @@ def test_every_public_name_resolves_and_no_other():
     ("code", "unwanted"),
     [
         ("import slicerwarp.cli", "numpy SimpleITK scipy matplotlib pydicom tqdm distributed"),
-        ("from slicerwarp import *", "matplotlib jinja2 click tqdm itk nibabel cvxpy distributed"),
+        ("from slicerwarp import *", "matplotlib contourpy jinja2 click tqdm itk nibabel cvxpy distributed"),
     ],
 )
 def test_heavy_libraries_load_only_where_used(code, unwanted):

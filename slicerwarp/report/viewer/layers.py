@@ -9,7 +9,7 @@ import SimpleITK as sitk
 from itkadapters.images import grid_of
 from itkadapters.images.sampling import voxels_of
 from itkadapters.resampling.warping import resample
-from slicerwarp.report import panels
+from slicerwarp.report.bands import AGREEMENT_BANDS, Bands, error_bands, jacobian_bands
 from slicerwarp.report.extracts import Thinned
 from slicerwarp.report.scene import Scene
 from slicerwarp.report.viewer.volumes import Volume, packed, shrink_factors, shrunk_grid, windowed
@@ -27,7 +27,7 @@ _UNKNOWN = 255
 class Map(NamedTuple):
     name: str
     thinned: Thinned
-    bands: panels.Bands
+    bands: Bands
     sign: int = 1
 
 
@@ -103,12 +103,12 @@ def map_layers(scene: Scene) -> list[dict[str, Any]]:
 
 def _maps(scene: Scene) -> Iterator[Map]:
     if radii := scene.extracts().error_map:
-        yield Map("Error radius", radii.thinned, panels.error_bands(scene))
+        yield Map("Error radius", radii.thinned, error_bands(scene))
     if maps := scene.registration.matching.maps:
-        yield Map("Agreement before", Thinned.of(maps.before), panels.AGREEMENT_BANDS)
-        yield Map("Agreement after", Thinned.of(maps.after), panels.AGREEMENT_BANDS)
+        yield Map("Agreement before", Thinned.of(maps.before), AGREEMENT_BANDS)
+        yield Map("Agreement after", Thinned.of(maps.after), AGREEMENT_BANDS)
     sign = -1 if scene.registration.fold_check.mirrored else 1
-    yield Map("Jacobian", scene.extracts().jacobian_map.thinned, panels.jacobian_bands(scene), sign)
+    yield Map("Jacobian", scene.extracts().jacobian_map.thinned, jacobian_bands(scene), sign)
 
 
 def _on_colour_bar(source: Map) -> Volume:

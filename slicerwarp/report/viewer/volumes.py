@@ -1,12 +1,13 @@
 """Images and maps as 8-bit volumes that are small enough for a page. The script cuts the planes from them."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from slicerwarp.report.drawing import data_address
+from slicerwarp.report.addresses import data_address
 from slicerwarp.report.tones import Window
 from warpsolver.basics.arrays import Array
 from warpsolver.basics.threads import for_each, runs
@@ -15,8 +16,9 @@ from warpsolver.geometry import Grid
 _MOST_VOXELS, _MOST_COLOUR_VOXELS = 9_000_000, 3_000_000
 _LONGEST_SIDE = 8192  # of a picture that every browser decodes onto a canvas
 _ALIKE = 1.3  # voxel sides within this ratio are joined together
-_SLAB_VOXELS = 1 << 17
+_SLAB_VOXELS = 1 << 18
 _QUALITIES = (88, 75, 55, 35, 20, 8)
+_add = functools.partial(np.add, dtype=np.float32)
 
 
 class Volume(NamedTuple):
@@ -51,8 +53,10 @@ def windowed(grid: Grid, voxels: Array, window: Window, factors: Array) -> Volum
         with np.errstate(invalid="ignore", over="ignore"):
             for axis, side in enumerate(block):
                 first, *others = (slab[(*[slice(None)] * axis, slice(start, None, side))] for start in range(side))
-                slab = sum(others, first.astype(np.float32)) if others else first
-            shown[rows] = 255 * window(np.divide(slab, math.prod(block), dtype=np.float32)) + 0.5
+                slab = functools.reduce(_add, others, first)
+            levels = window.scaled(slab, math.prod(block), 255)
+        levels += 0.5
+        shown[rows] = levels
 
     for_each(fill, runs(len(shown), max(_SLAB_VOXELS // shown[0].size, 1)))
     return Volume(small, shown)

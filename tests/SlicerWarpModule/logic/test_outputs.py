@@ -138,7 +138,7 @@ def test_the_fold_free_region_is_where_the_point_does_not_fold(flat, session, pr
 
 
 def test_export_asks_before_installing_or_replacing(case, presenter, choose, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "contourpy", None)
     monkeypatch.setitem(sys.modules, "jinja2", None)
     choose(case)
     presenter.export(tmp_path, refusing := Dialogs(False))
@@ -154,5 +154,5 @@ def test_export_asks_before_installing_or_replacing(case, presenter, choose, tmp
 
     presenter.export(tmp_path, agreeing := Dialogs(True))
     assert "failed (no network)" in presenter.wait().status.text
-    assert agreeing.installed == ["matplotlib", "jinja2"]
+    assert agreeing.installed == ["contourpy", "jinja2"]
     assert len(sw.load(tmp_path).labels) == 20

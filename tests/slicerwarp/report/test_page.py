@@ -8,8 +8,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from pathlib import Path
+from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pydicom
 import pytest
@@ -19,10 +19,12 @@ from scipy.spatial.transform import Rotation
 
 import slicerwarp as sw
 from slicerwarp.report import panels, render_report
-from slicerwarp.report.drawing import drawable, picture_of
+from slicerwarp.report.bands import error_bands
+from slicerwarp.report.labels import short_label
 from slicerwarp.report.page import MOST_ROWS
 from slicerwarp.report.scene import Scene
 from tests.slicerwarp.report.pairs import textured_pair
+from tests.slicerwarp.report.svg import centres, runs, svg_of, texts
 from tests.support.reports import extracts_of
 from warpsolver.basics import no_progress
 
@@ -44,7 +46,14 @@ class Page(HTMLParser):
         if tag == "img":
             address = dict(attributes)["src"].removeprefix("data:image/jpeg;base64,")
             picture = Image.open(io.BytesIO(base64.b64decode(address, validate=True)))
-            self.images[dict(attributes)["alt"]] = np.asarray(picture, float)
+            self.images[dict(attributes)["alt"]] = np.asarray(picture.convert("RGB"), float)
+        elif tag == "svg" and dict(attributes).get("role") == "img":
+            self.images[dict(attributes)["aria-label"]] = None
+
+    def drawing(self, title):
+        return ElementTree.fromstring(
+            re.search(f"<h3>{title}</h3>.*?(<svg.*?</svg>)\\s*(</div>|<figc)", self.source, re.S)[1]
+        )
 
     def handle_data(self, data):
         (self.scripts if self.cdata_elem == "script" else self.words).append(data)
@@ -132,17 +141,45 @@ def test_labels_and_file_names_stay_text(tmp_path):
     assert all(words in page.text for words in [*labels, "a&lt;b.nrrd", "Read the warnings"])
     assert [attributes for tag, attributes in page.tags if tag == "script"] == SCRIPTS
     assert [each["label"] for each in json.loads(page.scripts[0])["landmarks"]] == labels
+    assert {words for words, _ in texts(page.drawing("Error map"), "label")} == set(labels[:3])
     assert str(tmp_path) not in page.source
 
 
-def test_plots_use_the_row_of_a_label_that_their_font_lacks():
-    assert [drawable(label, 4) for label in ("Hépar $x$", "肝臓", "כבד", "")] == [
+def test_figures_show_a_label_in_any_script_and_the_row_for_none():
+    assert [short_label(label, 4) for label in ("Hépar $x$", "肝臓", "כבד", "")] == [
         "Hépar $x$",
-        "row 5",
-        "row 5",
+        "肝臓",
+        "כבד",
         "row 5",
     ]
-    assert len(drawable("long " * 50, 0)) < 30
+    assert len(short_label("long " * 50, 0)) < 30
+
+
+def test_each_picture_has_a_drawing_of_its_size_with_only_finite_places(sample):
+    page, _ = sample
+    for title, picture in page.images.items():
+        svg = page.drawing(title)
+        assert picture is None or svg.get("viewBox") == f"0 0 {picture.shape[1]} {picture.shape[0]}"
+        assert not re.search("nan|inf", " ".join(value for each in svg.iter() for value in each.attrib.values()))
+
+
+def test_the_error_map_marks_the_landmarks_the_mask_and_the_best_next_place():
+    fixed, moving = pairs()
+    moving[0] += [-9, 9]
+    y, x = np.indices((48, 64))
+    result = registered((fixed, moving), mask=sitk.GetImageFromArray(np.uint8(np.hypot(x - 36, y - 20) < 15)))
+    scene, svg = scene_of(result), page_of(result).drawing("Error map")
+    box = scene.sheet(scene.planes).panels[0].box
+
+    def points(places):
+        return (places - box[:2]) / box[2:] * [64, 48] - 0.5
+
+    np.testing.assert_allclose(points(centres(svg, "near")), fixed[1:], atol=0.01)
+    np.testing.assert_allclose(points(centres(svg, "wrong")), fixed[:1], atol=0.01)
+    best = result.summary["region"]["next_landmark"]["position"]
+    np.testing.assert_allclose(points(centres(svg, "next")), [best], atol=0.01)
+    (outline,) = runs(svg, "mask")
+    np.testing.assert_allclose(np.linalg.norm(points(outline) - [36, 20], axis=1), 15, atol=0.9)
 
 
 @pytest.mark.parametrize(("model", "curve"), [("ffd", True), ("mrls", True), ("mls-rigid", False), ("rigid", False)])
@@ -182,6 +219,8 @@ def test_a_fold_is_shown_and_a_mirror_image_is_not_one(mirrored):
     page = page_of(result)
     assert "Do not use this result" in page.text
     assert 0.01 < share_of_yellow(page.images["Jacobian map of the fold"]) < 0.6
+    x, y = centres(page.drawing("Jacobian map"), "fold")[0].astype(int)
+    assert page.images["Jacobian map"][y, x, 2] < 30  # yellow, if darkened by an outline
 
 
 def test_check_points_that_disagree_are_the_headline():
@@ -255,16 +294,17 @@ def test_the_error_maps_colours_are_those_of_its_bar():
     result = sw.register(flat, flat, *pairs())
     y, x = np.indices((48, 64))
     scene = scene_of(result, error_map=sitk.GetImageFromArray(np.float32(x + 2 * y) / 200))
-    sheet, bands = scene.sheet(scene.planes), panels.error_bands(scene)
+    sheet, bands = scene.sheet(scene.planes), error_bands(scene)
     (panel,) = sheet.panels
     panels.paint_error(scene, panel)
-    picture, matches = np.asarray(picture_of(sheet.figure)), []
-    for point in pairs(60, seed=5)[0]:
-        column, height = panel.axes.transData.transform(panel.plane.project(point))
-        band = np.abs(255 * bands.colours - picture[int(sheet.height - height), int(column)]).sum(axis=1).argmin()
-        lower, upper = (float(bands.labels.get(edge, "inf").rstrip("+")) for edge in (band, band + 1))
-        matches.append(lower <= point @ [1, 2] / 200 <= upper)
-    assert np.mean(matches) > 0.85  # markers cover the rest
+    sheet.draw_key(bands.colours, bands.labels, bands.title)
+    picture, svg = np.asarray(sheet.picture()), svg_of(sheet.drawing)
+    patches = {each.get("fill"): (int(each.get("x")), int(each.get("width"))) for each in svg.iter("rect")}
+    edges = {place[0]: float(words.rstrip("+")) for words, place in texts(svg, "band")[:-1]}
+    points = pairs(60, seed=5)[0]
+    for point, (column, row) in zip(points, panel.places(points).astype(int), strict=True):
+        left, width = patches["#" + picture[row, column].tobytes().hex()]
+        assert edges[left] - 0.001 <= point @ [1, 2] / 200 <= edges.get(left + width, np.inf) + 0.001  # half a pixel
 
 
 def test_the_grid_lines_map_to_a_square_grid_even_if_the_image_is_turned():
@@ -274,13 +314,14 @@ def test_the_grid_lines_map_to_a_square_grid_even_if_the_image_is_turned():
     scene = scene_of(result)
     (panel,) = scene.sheet(scene.planes).panels
     panels.paint_grid(scene, panel, step=5)
-    for lines in panel.axes.collections:
-        warped = [result.warp(path.vertices + panel.plane.centre) for path in lines.get_paths()]
+    families = [lines for lines in panel.drawing.lines if lines.style.startswith("grid")]
+    for lines in families:
+        warped = [result.warp((run - panel.box[:2]) / panel.pixels * [64, 48] - 0.5) for run in lines.runs]
         longest = max(warped, key=len)
         normal = np.linalg.svd(longest - longest.mean(axis=0))[2][1]
         assert max(np.ptp(line @ normal) for line in warped) < 0.1
         np.testing.assert_allclose(np.abs(np.diff([(line @ normal).mean() for line in warped])), 5, atol=0.05)
-    assert len(panel.axes.collections) == 2
+    assert len(families) == 2
 
 
 def test_images_in_distant_frames_are_brought_together_for_before():
@@ -303,12 +344,9 @@ def test_the_planes_pass_through_a_mask_in_two_parts():
 
 def test_drawing_in_threads_shares_no_state():
     result = registered()
-    alone, settings = page_of(result).source, matplotlib.rcParams.copy()
+    alone = page_of(result).source
     with ThreadPoolExecutor(2) as pool:
         assert [page.source == alone for page in pool.map(page_of, [result] * 2)] == [True, True]
-    assert matplotlib.rcParams.copy() == settings
-    with matplotlib.rc_context({"text.usetex": True, "image.origin": "lower", "figure.autolayout": True}):
-        assert np.array_equal(page_of(result).images["After"], Page(alone).images["After"])
 
 
 def test_it_can_be_cancelled():
@@ -320,16 +358,16 @@ def test_it_can_be_cancelled():
         page_of(registered(), cancel)
 
 
-@pytest.mark.parametrize("module", ["jinja2", "matplotlib.figure"])
+@pytest.mark.parametrize("module", ["jinja2", "contourpy"])
 def test_a_missing_package_is_named_before_any_work(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(sw.MissingPackageError, match=f"pip install {module.partition('.')[0]}"):
+    with pytest.raises(sw.MissingPackageError, match=f"pip install {module}"):
         render_report(None, {}, None, no_progress)
 
 
-def test_matplotlib_loads_late_and_pyplot_never():
+def test_its_libraries_load_late_and_matplotlib_never():
     script = (
-        "import sys, slicerwarp.report; assert not {'matplotlib', 'jinja2'} & set(sys.modules);"
-        "import slicerwarp.report.page; assert 'matplotlib.pyplot' not in sys.modules"
+        "import sys, slicerwarp.report; assert not {'contourpy', 'jinja2'} & set(sys.modules);"
+        "import slicerwarp.report.page; assert 'matplotlib' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

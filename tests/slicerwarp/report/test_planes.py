@@ -4,13 +4,15 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from itkadapters.images import LoadedImage
 from itkadapters.images.geometry import image_on
 from itkadapters.images.loaded import DicomSource
-from slicerwarp.report.drawing import Sheet, picture_of
 from slicerwarp.report.planes import cut, planes_through
+from slicerwarp.report.sheet import Sheet
+from tests.slicerwarp.report.svg import centres, runs, svg_of, texts
 from warpsolver.geometry import Grid
 
 TURNED = Rotation.from_euler("xyz", [25, -35, 100], degrees=True).as_matrix()
@@ -91,16 +93,53 @@ def test_a_ball_is_drawn_round_and_on_the_side_of_its_letter():
     for panel in sheet.panels:
         inside = np.linalg.norm(cut(loaded.image, panel.plane, panel.pixels) - centre, axis=-1) < 10
         panel.show(inside[..., None] * np.array([0, 1.0, 0]))
-        panel.mark(centre[None], "s", 3, "red", "red")
-    picture = np.asarray(picture_of(sheet.figure))
+        panel.mark(centre[None], "near", "circle", 3)
+    picture, markers = np.asarray(sheet.picture()), centres(svg_of(sheet.drawing), "near")
     widths = []
-    for panel, side in zip(sheet.panels, (1, 1, -1), strict=True):
-        box = panel.axes.get_window_extent()
-        part = picture[sheet.height - round(box.y1) : sheet.height - round(box.y0), round(box.x0) : round(box.x1)]
+    for panel, marker, side in zip(sheet.panels, markers, (1, 1, -1), strict=True):
+        part = picture[panel.box.top : panel.box.bottom, panel.box.left : panel.box.right]
         rows, columns = np.nonzero((part == [0, 255, 0]).all(axis=-1))
         assert side * (columns.mean() - part.shape[1] / 2) > 20
         assert rows.mean() < part.shape[0] / 2 - 20
-        marker = np.argwhere((part == [255, 0, 0]).all(axis=-1)).mean(axis=0)
-        np.testing.assert_allclose(marker, [rows.mean(), columns.mean()], atol=1.5)
+        np.testing.assert_allclose(marker - panel.box[:2] - 0.5, [columns.mean(), rows.mean()], atol=0.2)
         widths += [np.ptp(rows), np.ptp(columns)]
     assert np.ptp(widths) <= 2
+
+
+@pytest.mark.parametrize(
+    ("size", "direction"),
+    [
+        ((40, 30, 20), TURNED * [1, -1, 1]),
+        ((40, 30, 20), SHUFFLED),
+        ((40, 30, 1), TURNED * [-1, 1, 1]),
+        ((40, 30), np.array([[0.6, 0.8], [0.8, -0.6]])),
+    ],
+    ids=["oblique", "flipped", "slice", "picture"],
+)
+def test_marks_and_contours_lie_on_the_pixels_that_show_their_place(size, direction):
+    loaded = positions_image(size, direction)
+    sheet = Sheet(planes_through(loaded, np.array([3.0, -2, 1])[: len(size)]), "mm", 1)
+    for order, panel in enumerate(sheet.panels):
+        plane, positions = panel.plane, cut(loaded.image, panel.plane, panel.pixels)
+        points = plane.centre + np.random.default_rng(0).uniform(-8, 8, (6, 2)) @ plane.axes
+        panel.mark(np.vstack([points, plane.centre + 500 * plane.axes[0]]), f"mark{order}", "circle", 5)
+        x, y, nodes = plane.nodes(100)
+        panel.contour(np.linalg.norm(nodes - points[0], axis=1).reshape(len(y), len(x)), [4], f"ring{order}")
+        svg = svg_of(sheet.drawing)
+        marks, (ring,) = centres(svg, f"mark{order}"), runs(svg, f"ring{order}")
+        at_marks, at_ring = (
+            np.column_stack([ndimage.map_coordinates(each, indices, order=1) for each in np.moveaxis(positions, 2, 0)])
+            for indices in ((places - panel.box[:2] - 0.5).T[::-1] for places in (marks, ring))
+        )
+        np.testing.assert_allclose(at_marks, points, atol=0.02)  # a pixel is about 0.15 mm
+        np.testing.assert_allclose(np.linalg.norm(at_ring - points[0], axis=1), 4, atol=0.04)
+
+
+def test_letters_stand_at_their_sides_and_the_scale_bar_is_true():
+    sheet = Sheet(planes_through(positions_image((60, 40, 30), np.eye(3)), np.zeros(3)), "mm", 1)
+    svg, box = svg_of(sheet.drawing), sheet.panels[0].box
+    places = dict(texts(svg, "side")[:4])
+    assert places["R"][0] < box.left < box.right < places["L"][0]
+    assert places["A"][1] < box.top < box.bottom < places["P"][1]
+    ((words, _),), (bar,) = texts(svg, "length"), runs(svg, "ruler")
+    assert np.ptp(bar[:, 0]) / box.width * 60 == pytest.approx(float(words.removesuffix(" mm")), rel=0.005)

@@ -15,8 +15,10 @@ import slicerwarp as sw
 from itkadapters.images import grid_of
 from itkadapters.images.geometry import image_on
 from slicerwarp.report import page as report_page
-from slicerwarp.report import panels, render_report
-from slicerwarp.report.figures import plates
+from slicerwarp.report import render_report
+from slicerwarp.report.bands import AGREEMENT_BANDS
+from slicerwarp.report.figures import Plate, plates
+from slicerwarp.report.planes import cut, planes_through
 from slicerwarp.report.viewer import volumes
 from tests.slicerwarp.report.pairs import textured_pair
 from tests.support.browser import chromium, opened
@@ -139,6 +141,27 @@ def upright():
 
 
 @pytest.fixture(scope="module")
+def marked_report(tmp_path_factory):
+    """Its one figure shows a ball of an oblique image in green, with a cross and a label at its centre."""
+
+    def draw(scene):
+        sheet = scene.sheet(planes_through(scene.registration.fixed, HUB), key=True)
+        for panel in sheet.panels:
+            values = cut(ball, panel.plane, panel.pixels)
+            panel.show((values < 12) * np.array([0, 1.0, 0]))
+            panel.mark(HUB[None], "wrong", "cross", 10)
+            panel.label(HUB[None], ["כבד 12"])
+        return sheet
+
+    result = registered_balls(OBLIQUE)
+    grid = grid_of(result.image)
+    ball = image_on(grid, np.linalg.norm(grid.points() - HUB, axis=1).reshape(grid.shape))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(report_page, "plates", lambda scene: [Plate("trust", "Ball", "", lambda: draw(scene))])
+        return write(result, tmp_path_factory.mktemp("marked"))
+
+
+@pytest.fixture(scope="module")
 def refined():
     return sw.register(*textured_pair(), refine="auto")
 
@@ -252,8 +275,8 @@ def test_the_worst_spot_is_where_the_images_differ_and_the_maps_show_their_value
         colours = viewer.pixels()[y - 12 : y + 12, x - 12 : x + 12, None, :3]
         return (np.abs(colours - 255 * bands.colours).max(axis=-1) < 1).sum(axis=(0, 1)).argmax()
 
-    assert usual_band(panels.AGREEMENT_BANDS, place) < 4
-    assert usual_band(panels.AGREEMENT_BANDS, np.array([40, 40])) >= 8
+    assert usual_band(AGREEMENT_BANDS, place) < 4
+    assert usual_band(AGREEMENT_BANDS, np.array([40, 40])) >= 8
     viewer.click("Jacobian")
     assert viewer.pixels()[height // 2, :, :3].max(axis=0) == pytest.approx([246, 246, 246], abs=2)
 
@@ -287,6 +310,28 @@ def test_a_single_slice_is_shown_in_its_own_plane(view):
         offset = balls[value] - balls[250]
         np.testing.assert_allclose(offset / np.linalg.norm(offset), way, atol=0.05)
     assert not viewer.page.is_visible("#viewer-slice")
+
+
+@pytest.mark.parametrize(
+    ("width", "media"), [(1100, "screen"), (360, "screen"), (700, "print")], ids=["desk", "phone", "print"]
+)
+def test_a_still_figures_drawing_lies_exactly_on_its_picture(browser, marked_report, width, media):
+    options = {"viewport": window(width), "device_scale_factor": 1100 / width, "java_script_enabled": False}
+    with opened(browser, marked_report, **options) as (page, complaints):
+        page.emulate_media(media=media)
+        picture, drawing = page.locator(".sheet img"), page.locator(".sheet > svg")
+        assert drawing.bounding_box() == pytest.approx(picture.bounding_box(), abs=0.05)
+        shown = np.asarray(Image.open(io.BytesIO(picture.screenshot())).convert("RGB"), int)
+        crosses, labels = ([each.bounding_box() for each in page.locator(name).all()] for name in (".wrong", ".label"))
+    assert complaints == []
+    is_ball, is_cross = (np.abs(shown - colour).max(axis=-1) < 50 for colour in ([0, 255, 0], [213, 94, 0]))
+    parts, count = ndimage.label(ndimage.binary_fill_holes(is_ball))
+    assert count == 3
+    for part in range(1, count + 1):
+        ball = parts == part
+        np.testing.assert_allclose(np.argwhere(ball & is_cross).mean(axis=0), np.argwhere(ball).mean(axis=0), atol=1)
+    for cross, label in zip(crosses, labels, strict=True):  # it reads from right to left, and is still beside its mark
+        assert not label["x"] < cross["x"] + cross["width"] / 2 < label["x"] + label["width"]
 
 
 def test_still_figures_stand_in_for_the_viewer_in_print_and_without_script(browser, refined, tmp_path, monkeypatch):

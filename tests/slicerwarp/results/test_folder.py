@@ -98,9 +98,8 @@ def test_an_input_is_never_replaced(flat, tmp_path):
         flat.save(tmp_path / "new", field=tmp_path / "new" / "registered.nrrd")
 
 
-def test_without_the_plotting_library_the_rest_is_written(flat, tmp_path, monkeypatch):
-    for name in ["matplotlib", *(name for name in sys.modules if name.startswith("matplotlib."))]:
-        monkeypatch.setitem(sys.modules, name, None)
+def test_without_a_library_of_the_report_the_rest_is_written(flat, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "contourpy", None)
     assert [finding.code for finding in flat.save(tmp_path)] == ["no-report"]
     assert not (tmp_path / "report.html").exists()
     assert "No report" in (tmp_path / "summary.json").read_text(encoding="utf-8")

@@ -13,7 +13,7 @@ from SlicerWarpLib.mrml.translation import _
 from SlicerWarpLib.ui.actions.registering import Registrar
 from SlicerWarpLib.ui.session import Session
 
-_REPORT_PACKAGES = ("matplotlib", "jinja2")
+_REPORT_PACKAGES = ("contourpy", "jinja2")
 _NOT_EMPTY = _(
     "{folder} is not empty. Write the result there? An earlier result in it is replaced, and so is any file "
     "named like a part of one, such as registered.nii.gz. Other files stay."
