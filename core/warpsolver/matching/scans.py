@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import scipy
@@ -16,6 +16,8 @@ from warpsolver.geometry.boxes import part_of
 _SLAB_VOXELS = 1 << 20
 _READ_POINTS = 1 << 16
 _LEAST_BLUR = 0.2  # voxels; less changes nothing
+_FRAME = 2  # voxels
+_INSIDE_FRAME = slice(_FRAME, -_FRAME)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,8 +87,12 @@ class View:
     """A scan at one sharpness. `blur` is the variance of what a voxel has averaged, along each axis."""
 
     grid: Grid
-    values: Array
+    framed: Array  # its values, with the outermost repeated once, and NaN around that
     blur: Array
+
+    @property
+    def values(self) -> Array:
+        return self.framed[(_INSIDE_FRAME,) * self.grid.dimension]
 
     def view(self, spacing: float, around: Array | None = None) -> "View":
         """A coarser one, always whole: this one is small already."""
@@ -96,12 +102,8 @@ class View:
 
     def at(self, points: Array) -> Array:
         """The values at points (..., d); NaN more than a voxel outside."""
-        indices = self.grid.point_to_index(points.reshape(-1, self.grid.dimension))[:, ::-1].T + 2
-        return read_framed(self._framed, np.ascontiguousarray(indices, np.float32)).reshape(points.shape[:-1])
-
-    @cached_property
-    def _framed(self) -> Array:
-        return np.pad(np.pad(self.values, 1, mode="edge"), 1, constant_values=np.nan)
+        indices = self.grid.point_to_index(points.reshape(-1, self.grid.dimension))[:, ::-1].T + _FRAME
+        return read_framed(self.framed, np.ascontiguousarray(indices, np.float32)).reshape(points.shape[:-1])
 
 
 def read_framed(values: Array, indices: Array) -> Array:
@@ -146,13 +148,17 @@ def _blurred(grid: Grid, values: Array, blur: Array, spacing: float) -> View:
     wanted = np.maximum(spacing**2 / 4, blur)
     sigmas = (np.sqrt(wanted - blur) / grid.spacing)[::-1]
     sigmas[sigmas < _LEAST_BLUR] = 0
-
-    def smooth(array: Array, widths: Array) -> Array:
-        return np.asarray(scipy.ndimage.gaussian_filter(array, widths, mode="nearest", truncate=3))
-
+    view = View(grid, np.empty(np.add(values.shape, 2 * _FRAME), np.float32), wanted)
+    smooth = partial(scipy.ndimage.gaussian_filter, mode="nearest", truncate=3)
     if (known := values == values).all():
-        return View(grid, smooth(values, sigmas), wanted)
-    sigmas = np.maximum(sigmas, 0.5)
-    weight = smooth(known.astype(np.float32), sigmas)
-    filled = smooth(np.where(known, values, 0), sigmas) / np.maximum(weight, 0.01)
-    return View(grid, np.where(known | (weight > 0.3), filled, np.nan), wanted)
+        smooth(values, sigmas, output=view.values)
+    else:
+        sigmas = np.maximum(sigmas, 0.5)
+        weight = smooth(known.astype(np.float32), sigmas)
+        filled = smooth(np.where(known, values, 0), sigmas) / np.maximum(weight, 0.01)
+        view.values[...] = np.where(known | (weight > 0.3), filled, np.nan)
+    for axis in range(values.ndim):
+        layers = np.moveaxis(view.framed, axis, 0)
+        layers[1], layers[-2] = layers[2], layers[-3]
+        layers[0] = layers[-1] = np.nan
+    return view

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -26,6 +28,15 @@ def test_a_view_keeps_everything_in_its_place(size, spacing):
     for view in (scan.view(spacing), scan.view(spacing, points), scan.view(spacing / 2).view(spacing)):
         np.testing.assert_allclose(view.at(points), points @ SLOPE[: len(size)], atol=0.02)
         assert np.isnan(view.at(points + 1000)).all()
+
+
+@pytest.mark.parametrize("size", [(30, 20), (12, 10, 8)])
+def test_a_view_repeats_its_edge_for_one_voxel_on_every_side(size):
+    view = ramp_scan(size).view(0.01)
+    for corner in itertools.product(*((0, count - 1) for count in size)):
+        outward = np.sign(np.subtract(corner, 0.5))
+        values = view.at(view.grid.index_to_point(corner + np.outer([0.9, 1.5], outward)))
+        np.testing.assert_allclose(values, [view.values[corner[::-1]], np.nan], atol=1e-3)
 
 
 def test_padding_is_missing_and_a_lone_missing_value_is_filled():
