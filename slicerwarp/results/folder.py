@@ -82,10 +82,13 @@ def write_folder(
             contents = contents._replace(summary=contents.summary | {"carried": names})
         contents = contents._replace(summary=contents.summary | {"field": Path(field or "").name if within else None})
         # Work on whole images lets go of the interpreter, and the rest hardly does. So they go side by side.
-        with in_background(partial(_write_images, contents, staged, image_format)) as maps:
+        with in_background(partial(_write_images, registration, staged, image_format)) as images:
             _write_warp(contents, staged, image_format, share_of(progress, 0, 0.1, "Writing the transform"))
-            partners = contents.partners(share_of(progress, 0.1, 0.35))
+            partners = contents.partners(share_of(progress, 0.1, 0.3))
             write_landmark_table(registration.warp, partners, staged / "landmarks.csv")
+            images(share_of(progress, 0.3, 0.35))
+        # Only now, since a map on top of the partners' views of both scans would be the peak of memory.
+        with in_background(partial(_write_maps, contents, staged, image_format)) as maps:
             findings += _write_summary_and_report(
                 contents, findings, staged, lambda step: Extracts(partners, *maps(step)), share_of(progress, 0.35, 0.8)
             )
@@ -134,20 +137,8 @@ def _write_warp(contents: Contents, folder: Path, image_format: str, progress: P
             write_spatial_registration(transform.GetDisplacementField(), path, **sources)
 
 
-def _write_images(
-    contents: Contents, folder: Path, image_format: str, progress: Progress
-) -> tuple[MapExtract | None, MapExtract]:
-    """Those that are not DICOM. Returns what the report shows of the error map and the Jacobian map."""
-    registration, map_format = contents.registration, image_format if image_format in _VOLUME_FORMATS else "auto"
-
-    def written(image: sitk.Image, name: str) -> MapExtract:
-        write_image(image, _path_for(image, folder / name, map_format, registration.fixed.is_picture), compress=True)
-        return MapExtract(image, registration)
-
-    def error_map() -> MapExtract | None:
-        image = contents.error_map(share_of(progress, 0.2, 0.7))
-        return None if image is None else written(image, "error_map")
-
+def _write_images(registration: Registration, folder: Path, image_format: str, progress: Progress) -> None:
+    """Those that exist already, and are not DICOM."""
     progress("Writing the images", 0)
     if image_format != "dicom":
         image = registration.image
@@ -155,7 +146,23 @@ def _write_images(
     if maps := registration.matching.maps:
         for name, image in maps._asdict().items():
             write_image(image, folder / f"agreement_{name}.nrrd")  # ITK reads a NIfTI file's NaN as 0
-    return error_map(), written(contents.jacobian_map(share_of(progress, 0.7, 1)), "jacobian_map")
+
+
+def _write_maps(
+    contents: Contents, folder: Path, image_format: str, progress: Progress
+) -> tuple[MapExtract | None, MapExtract]:
+    """Returns what the report shows of the error map and the Jacobian map."""
+    registration, map_format = contents.registration, image_format if image_format in _VOLUME_FORMATS else "auto"
+
+    def written(image: sitk.Image, name: str) -> MapExtract:
+        write_image(image, _path_for(image, folder / name, map_format, registration.fixed.is_picture), compress=True)
+        return MapExtract(image, registration)
+
+    def error_map() -> MapExtract | None:
+        image = contents.error_map(share_of(progress, 0, 0.6))
+        return None if image is None else written(image, "error_map")
+
+    return error_map(), written(contents.jacobian_map(share_of(progress, 0.6, 1)), "jacobian_map")
 
 
 def _write_summary_and_report(
